@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import dtoc
-from dtoc.results.piecewise import subdivide
+from dtoc.numerics.piecewise import subdivide
 
 RIGHT = 1e-5  # the relative error in the objective up to which an answer is right
 WRONG = 1e-3  # and beyond which it is wrong, rather than rough

@@ -13,7 +13,7 @@ from PIL import Image
 
 from benchmarks.bench import METHODS, PEERS
 from benchmarks.findings import Row
-from dtoc.report.canvas import COLOURS, literal, new_figure, render
+from dtoc.render.canvas import COLOURS, literal, new_figure, render
 
 _STYLES: dict[str, dict[str, Any]] = {
     method: {"color": colour, "marker": marker, "markersize": 5, "linewidth": 1.3}

@@ -11,44 +11,44 @@ from dtoc.version import __version__
 
 if TYPE_CHECKING:
     from dtoc import plot as plot
-    from dtoc.crosschecking import crosscheck as crosscheck
     from dtoc.direct.handout import to_pyomo as to_pyomo
-    from dtoc.epidemic.analysis import analyze as analyze
     from dtoc.errors import DtocError as DtocError
     from dtoc.errors import InfeasibleError as InfeasibleError
     from dtoc.errors import InputError as InputError
     from dtoc.errors import SolveError as SolveError
-    from dtoc.indirect.derivation import derive as derive
     from dtoc.problem import Problem as Problem
     from dtoc.problem import load as load
     from dtoc.report.writing import write_report as write_report
-    from dtoc.results.record import load_solution as load_solution
-    from dtoc.results.simulation import simulate as simulate
-    from dtoc.results.solution import Solution as Solution
+    from dtoc.solution.result import Solution as Solution
+    from dtoc.solution.simulation import simulate as simulate
+    from dtoc.solution.views.record import load_solution as load_solution
     from dtoc.solving import solve as solve
-    from dtoc.studies.comparison import compare as compare
+    from dtoc.studies.comparison.comparing import compare as compare
+    from dtoc.studies.cost_effectiveness.from_table import icer as icer
+    from dtoc.studies.crosscheck.agreement import crosscheck as crosscheck
     from dtoc.studies.depletion import until_spent as until_spent
-    from dtoc.studies.economics import icer as icer
-    from dtoc.studies.fitting import fit as fit
-    from dtoc.studies.scanning import scan as scan
+    from dtoc.studies.derivation.deriving import derive as derive
+    from dtoc.studies.epidemic.analysis import analyze as analyze
+    from dtoc.studies.fitting.estimation import fit as fit
+    from dtoc.studies.scan.scanning import scan as scan
 
 _HOMES = {
     "DtocError": "errors",
     "InfeasibleError": "errors",
     "InputError": "errors",
     "Problem": "problem",
-    "Solution": "results.solution",
+    "Solution": "solution.result",
     "SolveError": "errors",
-    "analyze": "epidemic.analysis",
-    "compare": "studies.comparison",
-    "crosscheck": "crosschecking",
-    "derive": "indirect.derivation",
-    "fit": "studies.fitting",
-    "icer": "studies.economics",
+    "analyze": "studies.epidemic.analysis",
+    "compare": "studies.comparison.comparing",
+    "crosscheck": "studies.crosscheck.agreement",
+    "derive": "studies.derivation.deriving",
+    "fit": "studies.fitting.estimation",
+    "icer": "studies.cost_effectiveness.from_table",
     "load": "problem",
-    "load_solution": "results.record",
-    "scan": "studies.scanning",
-    "simulate": "results.simulation",
+    "load_solution": "solution.views.record",
+    "scan": "studies.scan.scanning",
+    "simulate": "solution.simulation",
     "solve": "solving",
     "to_pyomo": "direct.handout",
     "until_spent": "studies.depletion",

@@ -1,10 +1,12 @@
 """Plots of results. Each function draws on `ax`, or on a new figure, and returns the axes."""
 
-from dtoc.report.plots.comparison import cost_over_time, efficacy, frontier
-from dtoc.report.plots.epidemic import branches, effective_reproduction, elasticities
-from dtoc.report.plots.fit import fit
-from dtoc.report.plots.scan import scan
-from dtoc.report.plots.solution import controls, costates, limit, states
+from dtoc.solution.views.plots import controls, costates, limit, states
+from dtoc.studies.comparison.views.plots import cost_over_time, efficacy
+from dtoc.studies.cost_effectiveness.views.plots import frontier
+from dtoc.studies.epidemic.views.branch_plot import branches
+from dtoc.studies.epidemic.views.plots import effective_reproduction, elasticities
+from dtoc.studies.fitting.views.plots import fit
+from dtoc.studies.scan.views.plots import scan
 
 __all__ = [
     "branches",

@@ -6,7 +6,6 @@ Pyomo has no entry point for solvers, so the name is registered just after `pyom
 from __future__ import annotations
 
 import sys
-from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any
@@ -21,7 +20,9 @@ def register_when_pyomo_loads() -> None:
 
 def _register(opt: ModuleType) -> None:
     def create(**settings: Any) -> Any:
-        return import_module("dtoc.nlp.plugin").IpoptSolver(**settings)
+        from dtoc.nlp.plugin import IpoptSolver
+
+        return IpoptSolver(**settings)
 
     opt.SolverFactory.register("dtoc.ipopt", doc="Ipopt through cyipopt, with no executable")(
         create

@@ -9,8 +9,8 @@ from typing import Any
 
 from dtoc.errors import DtocError, InfeasibleError, InputError, SolveError
 from dtoc.problem import Problem, model_of
-from dtoc.results.solution import Solution
 from dtoc.settings import Progress, Settings
+from dtoc.solution.result import Solution
 
 
 def solve(
@@ -50,19 +50,24 @@ def solve(
     ):
         raise InputError("start: must be a Solution of a problem with the same states and controls")
     report = progress or _silent
-    if method == "direct":
-        from dtoc.direct.method import solve_direct
-
-        solution = solve_direct(problem, settings, start, report, lambda: _sweep(problem, report))
-    else:
-        from dtoc.indirect.method import solve_indirect
-
-        solution = solve_indirect(problem, settings, start, report)
+    fallback = [lambda: _sweep(problem, report)] * (method == "direct")
+    solution = solver_of(method)(problem, settings, start, report, *fallback)
     solution = replace(solution, settings=settings.to_dict(), seconds=time.perf_counter() - began)
     if check and solution.status != "optimal":
         error = InfeasibleError if solution.status == "infeasible" else SolveError
         raise error(f"{solution.status}: {solution.message}", solution)
     return solution
+
+
+def solver_of(method: str) -> Callable[..., Solution]:
+    """The function behind a method. Only the direct one needs Pyomo, which is slow to import."""
+    if method == "direct":
+        from dtoc.direct.method import solve_direct
+
+        return solve_direct
+    from dtoc.indirect.method import solve_indirect
+
+    return solve_indirect
 
 
 def _sweep(problem: Problem, progress: Progress) -> Solution | None:

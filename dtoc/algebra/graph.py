@@ -132,3 +132,8 @@ def total(terms: Iterable[Node]) -> Node:
 
 
 ZERO, ONE, _MINUS_ONE = constant(0), constant(1), constant(-1)
+
+
+def spelling(leaf: Node) -> str:
+    """A symbol's name as users write it."""
+    return str(leaf.value).removeprefix("@")

@@ -1,15 +1,17 @@
-"""Graphs as SymPy expressions, for showing formulas. SymPy is slow to import, so this is apart."""
+"""Graphs to SymPy and back, for showing formulas. SymPy is slow to import, so this is apart."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import reduce
+from typing import Any
 
 import sympy
 
 from dtoc.algebra.calculus import fold
-from dtoc.algebra.graph import Node
+from dtoc.algebra.graph import ONE, Node, constant, raw, symbol
 from dtoc.algebra.operations import ARITHMETIC, OPERATIONS
 
 _RENAMED = {
@@ -51,3 +53,74 @@ def _number(value: float) -> sympy.Expr:
         if float(fraction) == value:
             return sympy.Rational(fraction.numerator, fraction.denominator)
     return sympy.pi if value == math.pi else sympy.Float(value)
+
+
+def from_sympy(expression: Any, rank: Callable[[str], Any]) -> Node:
+    """A graph that reads as one would write it: names in order of `rank`, and no leading minus."""
+
+    def order(part: Any) -> Any:
+        return sorted((rank(leaf.name) for leaf in part.free_symbols), reverse=True)
+
+    def product(factors: Sequence[Any]) -> Node:
+        nodes = [convert(factor) for factor in sorted(factors, key=order) if factor != 1]
+        return reduce(lambda a, b: raw("mul", a, b), nodes) if nodes else ONE
+
+    def convert(part: Any) -> Node:
+        if part.is_Symbol or part is sympy.pi:
+            return symbol(part.name if part.is_Symbol else "@pi")
+        if part.is_Add:
+            terms = sorted(part.args, key=lambda term: (_is_negative(term), order(term)))
+            node = convert(terms[0])
+            for term in terms[1:]:
+                op, size = ("sub", -term) if _is_negative(term) else ("add", term)
+                node = raw(op, node, convert(size))
+            return node
+        if _is_negative(part):
+            return raw("neg", convert(-part))
+        above: list[Any] = []
+        below: list[Any] = []
+        for factor in sympy.Mul.make_args(part):
+            if factor.is_Rational:
+                above.append(sympy.Integer(factor.p))
+                below.append(sympy.Integer(factor.q))
+            elif factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
+                below.append(1 / factor)
+            else:
+                above.append(factor)
+        if any(factor != 1 for factor in below):
+            return raw("div", product(above), product(below))
+        if part.is_Mul:
+            return product(above)
+        if part.is_Pow and part.exp == sympy.S.Half:
+            return raw("sqrt", convert(part.base))
+        if not part.args:
+            return constant(float(part) if part.is_real else float("nan"))
+        name = type(part).__name__
+        args = [convert(arg) for arg in part.args]
+        name = name.lower()
+        return raw(name, *args) if len(args) == 1 else reduce(lambda a, b: raw(name, a, b), args)
+
+    return convert(signs_out(expression))
+
+
+def signs_out(expression: Any) -> Any:
+    """With `a*(-b - c)` as `-a*(b + c)`, and `-a*(b - c)` as `a*(c - b)`."""
+
+    def tidy(product: Any) -> Any:
+        number, factors = product.as_coeff_mul(rational=False)
+        kept = []
+        for factor in factors:
+            if factor.is_Add and all(map(_is_negative, factor.args)):
+                number, factor = -number, -factor
+            kept.append(factor)
+        for index, factor in enumerate(kept):
+            mixed = factor.is_Add and any(map(_is_negative, factor.args))
+            if number < 0 and mixed and not any(term.is_Number for term in factor.args):
+                number, kept[index] = -number, -factor
+        return sympy.Mul(number, *kept)
+
+    return expression.replace(lambda part: part.is_Mul, tidy, simultaneous=False)
+
+
+def _is_negative(term: Any) -> bool:
+    return bool(term.as_coeff_Mul()[0].is_negative)

@@ -12,8 +12,8 @@ from dtoc.errors import InputError, located, quoted
 from dtoc.settings import Progress
 
 if TYPE_CHECKING:
-    from dtoc.epidemic.analysis import Analysis
-    from dtoc.results.solution import Solution
+    from dtoc.solution.result import Solution
+    from dtoc.studies.epidemic.analysis import Analysis
 
 _ALONG = {"optimal": "the optimal policy", "constant": "the run under these controls"}
 
@@ -36,8 +36,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Result:
-    from dtoc.epidemic.analysis import analyze
-    from dtoc.report.text import epidemic as epidemic_text
+    from dtoc.studies.epidemic.analysis import analyze
+    from dtoc.studies.epidemic.views import text as epidemic_text
 
     ranges = [_range(text) for text in args.branch]
     analysis = analyze(problem_from(args), assignments("--control", args.control))
@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> Result:
     found = document["equilibria"] or branches or (effective is not None and effective.count())
     document["status"] = "analyzed" if found else "failed"
     if args.out is not None:
-        from dtoc.report.saving.epidemic import save_analysis
+        from dtoc.studies.epidemic.views.documents import save_analysis
 
         save_analysis(analysis, args.out, branches, effective, document)
     return Result(document, "\n\n".join(texts), 0 if found else 1)
@@ -81,8 +81,8 @@ def _range(text: str) -> tuple[str, tuple[float, ...]]:
 
 def _solution(analysis: Analysis, along: str, show: Progress) -> Solution:
     import dtoc
-    from dtoc.epidemic.disease_free import require_epidemic
     from dtoc.problem import model_of
+    from dtoc.studies.epidemic.disease_free import require_epidemic
 
     if along not in _ALONG:
         if not os.path.exists(along):  # noqa: PTH110 (Path's raises on an overlong name)

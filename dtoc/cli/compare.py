@@ -27,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Result:
-    from dtoc.studies.comparison import compare
+    from dtoc.studies.comparison.comparing import compare
 
     groups = "size" if args.group == ["size"] else named_texts("--group", args.group) or None
     with progress_line() as progress:

@@ -17,7 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Result:
-    from dtoc.crosschecking import crosscheck
+    from dtoc.studies.crosscheck.agreement import crosscheck
 
     problem = problem_from(args)
     with progress_line() as progress:

@@ -19,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Result:
-    from dtoc.indirect.derivation import derive
+    from dtoc.studies.derivation.deriving import derive
 
     derivation = derive(problem_from(args))
     document = derivation.to_dict()

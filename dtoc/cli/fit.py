@@ -47,7 +47,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Result:
-    from dtoc.studies.fitting import fit
+    from dtoc.studies.fitting.estimation import fit
 
     observe = {name: str(text) for name, text in assignments("--observe", args.observe).items()}
     if not observe or not args.estimate:

@@ -27,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Result:
-    from dtoc.studies.economics import icer
+    from dtoc.studies.cost_effectiveness.from_table import icer
 
     columns = {key: getattr(args, key) for key in ("name", "cost", "effect", "group")}
     reading = table_options(args)

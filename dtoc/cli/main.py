@@ -10,27 +10,40 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 from typing import NoReturn
 
+from dtoc.cli import (
+    analyze,
+    compare,
+    crosscheck,
+    derive,
+    fit,
+    icer,
+    listing,
+    new,
+    report,
+    scan,
+    simulate,
+    solve,
+)
 from dtoc.cli.console import Result, stdout_to_stderr
 from dtoc.errors import DtocError, InputError, unknown
 from dtoc.files import to_json
 from dtoc.version import __version__
 
 COMMANDS = {
-    "list": "list the bundled problems",
-    "new": "write a commented starter file",
-    "solve": "find and verify an optimal policy",
-    "simulate": "run the model under given controls",
-    "crosscheck": "solve by the direct and the indirect method, and compare",
-    "derive": "print the optimality system, or check your own",
-    "compare": "solve every strategy and rank them by cost-effectiveness",
-    "icer": "cost-effectiveness of a table of costs and effects",
-    "analyze": "reproduction number, elasticities and equilibria",
-    "fit": "estimate parameters from data",
-    "scan": "repeat a solve, a simulation or R0 over many parameter values",
-    "report": "write a whole study as one HTML page, with figures and tables",
+    "list": (listing, "list the bundled problems"),
+    "new": (new, "write a commented starter file"),
+    "solve": (solve, "find and verify an optimal policy"),
+    "simulate": (simulate, "run the model under given controls"),
+    "crosscheck": (crosscheck, "solve by the direct and the indirect method, and compare"),
+    "derive": (derive, "print the optimality system, or check your own"),
+    "compare": (compare, "solve every strategy and rank them by cost-effectiveness"),
+    "icer": (icer, "cost-effectiveness of a table of costs and effects"),
+    "analyze": (analyze, "reproduction number, elasticities and equilibria"),
+    "fit": (fit, "estimate parameters from data"),
+    "scan": (scan, "repeat a solve, a simulation or R0 over many parameter values"),
+    "report": (report, "write a whole study as one HTML page, with figures and tables"),
 }
 
 
@@ -45,11 +58,10 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     if argv and argv[0] not in COMMANDS and not argv[0].startswith("-"):
         raise unknown("command", argv[0], COMMANDS)
-    for name, summary in COMMANDS.items():
+    for name, (module, summary) in COMMANDS.items():
         # No abbreviations: a script that used one would break when a flag is added.
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if name in argv[:1]:
-            module = import_module(f"dtoc.cli.{name}")
             module.configure(command)
             command.add_argument("--json", action="store_true", help="print one JSON document")
             command.set_defaults(run=module.run)

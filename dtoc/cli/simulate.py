@@ -27,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Result:
     from dtoc.problem import model_of
-    from dtoc.results.simulation import control_levels, simulate
+    from dtoc.solution.simulation import control_levels, simulate
 
     problem, controls = problem_from(args), assignments("--control", args.control)
     notes: list[str] = []

@@ -60,12 +60,12 @@ def run(args: argparse.Namespace) -> Result:
                 document["baseline"] = {"status": "failed", "message": str(error)}
                 text += f"\n\nno baseline, since the problem without the budget is {error}"
     if baseline is not None:
-        from dtoc.report.text.solution import baseline_summary
+        from dtoc.solution.views.text import baseline_summary
 
         document["baseline"] = baseline.to_dict()
         text += "\n\n" + baseline_summary(solution, baseline)
     if args.out:
-        from dtoc.report.saving.solution import save_solution
+        from dtoc.solution.views.documents import save_solution
 
         save_solution(solution, args.out, baseline)
     return Result(document, text, int(solution.status != "optimal"))

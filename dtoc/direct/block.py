@@ -17,9 +17,9 @@ from dtoc.direct.collocation import RadauCollocation
 from dtoc.direct.layout import Layout
 from dtoc.direct.mesh import Mesh, radau
 from dtoc.direct.templates import add_constraints, add_members, add_table, item, summation
+from dtoc.numerics.optimality import integrals_of, path_rows, peaks_of
+from dtoc.numerics.piecewise import interpolation
 from dtoc.problem import FINAL_TIME, TIME, Array, Model
-from dtoc.results.optimality import integrals_of, path_rows, peaks_of
-from dtoc.results.piecewise import interpolation
 
 
 def build_block(model: Model, mesh: Mesh, layout: Layout, lazy: bool) -> Any:

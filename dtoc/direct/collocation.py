@@ -12,7 +12,7 @@ from pyomo.dae.plugins.colloc import Collocation_Discretization_Transformation
 
 from dtoc.direct.mesh import radau
 from dtoc.direct.templates import add_constraints, add_members, add_table, item
-from dtoc.results.piecewise import spread
+from dtoc.numerics.piecewise import spread
 
 
 @lru_cache

@@ -6,10 +6,10 @@ import math
 from collections.abc import Mapping
 
 from dtoc.algebra import symbols
+from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Constraint
 from dtoc.problem.parser import split_relation
-from dtoc.results.solution import Conflict
-from dtoc.results.trajectory import Trajectory
+from dtoc.solution.result import Conflict
 
 _MARGIN = 1e-3  # between the nearest limit and the one suggested, whose price is then finite
 

@@ -9,9 +9,9 @@ from numpy.polynomial import polynomial
 
 from dtoc.algebra import gradient
 from dtoc.direct.mesh import radau
-from dtoc.results.optimality import Hamiltonian, Multipliers, functional_weights
-from dtoc.results.piecewise import Piecewise
-from dtoc.results.trajectory import Trajectory
+from dtoc.numerics.optimality import Hamiltonian, Multipliers, functional_weights
+from dtoc.numerics.piecewise import Piecewise
+from dtoc.numerics.trajectory import Trajectory
 
 
 def joined(own: Trajectory, multipliers: Multipliers) -> Multipliers:

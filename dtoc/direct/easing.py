@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from dtoc.algebra import symbol
+from dtoc.numerics.piecewise import Piecewise
 from dtoc.problem import FINAL_TIME, Control, Functional, Model
-from dtoc.results.piecewise import Piecewise
 
 _SHARE, _TOTAL = symbol("@easing"), symbol("@easing_total")
 EASING = _TOTAL / FINAL_TIME

@@ -12,16 +12,16 @@ from dtoc.direct.iterate import Iterate, Survey
 from dtoc.direct.mesh import Mesh, radau
 from dtoc.direct.policy import by_element
 from dtoc.direct.scaling import own_rates, state_scales
-from dtoc.problem import Array
-from dtoc.results.optimality import (
+from dtoc.numerics.optimality import (
     Hamiltonian,
     functional_weights,
     integral_weights,
     integrals_of,
     peaks_of,
 )
-from dtoc.results.piecewise import gauss, spread, subdivide
-from dtoc.results.trajectory import Trajectory
+from dtoc.numerics.piecewise import gauss, spread, subdivide
+from dtoc.numerics.trajectory import Trajectory
+from dtoc.problem import Array
 
 MAX_PARTS = 6
 SHORTEST = 1e-11  # of the horizon

@@ -17,10 +17,10 @@ from dtoc.direct.layout import implied_constraints
 from dtoc.direct.refinement import Attempt, Refinement
 from dtoc.direct.start import guess_from
 from dtoc.direct.work import Work
+from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Constraint, Model
-from dtoc.results.solution import Conflict
-from dtoc.results.trajectory import Trajectory
 from dtoc.settings import Settings
+from dtoc.solution.result import Conflict
 
 _ROOM = 0.02  # a policy this far inside every limit is feasible enough
 _TOLERANCES = (1e-4, 1e-6)  # the second only when the first cannot tell

@@ -8,10 +8,10 @@ from dtoc.direct.iterate import Survey
 from dtoc.direct.mesh import Mesh, radau
 from dtoc.direct.scaling import state_scales
 from dtoc.direct.start import effort_ranges
-from dtoc.results.forcing import forcing_edges
-from dtoc.results.optimality import linear_controls
-from dtoc.results.piecewise import Piecewise, gauss, merge_edges, spread, subdivide
-from dtoc.results.trajectory import Trajectory
+from dtoc.numerics.forcing import forcing_edges
+from dtoc.numerics.optimality import linear_controls
+from dtoc.numerics.piecewise import Piecewise, gauss, merge_edges, spread, subdivide
+from dtoc.numerics.trajectory import Trajectory
 from dtoc.settings import DEGREE, Settings
 
 FEWEST_ELEMENTS = 16

@@ -17,8 +17,8 @@ from dtoc.direct.start import constant_starts, guess_from, resting_start
 from dtoc.direct.survey import survey_of
 from dtoc.direct.transcription import Transcription
 from dtoc.problem import Problem, model_of
-from dtoc.results.solution import trajectory_of
 from dtoc.settings import Settings
+from dtoc.solution.result import trajectory_of
 
 
 def to_pyomo(

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from dtoc.direct.mesh import Mesh
+from dtoc.numerics.optimality import Multipliers
+from dtoc.numerics.piecewise import Piecewise
 from dtoc.problem import Array
-from dtoc.results.optimality import Multipliers
-from dtoc.results.piecewise import Piecewise
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,8 @@ import numpy as np
 
 from dtoc.algebra import ZERO, Node, symbols
 from dtoc.direct.mesh import Mesh
+from dtoc.numerics.optimality import path_rows
 from dtoc.problem import TIME, Array, Model
-from dtoc.results.optimality import path_rows
 
 
 @dataclass(frozen=True, eq=False)

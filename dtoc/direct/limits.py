@@ -7,8 +7,8 @@ import numpy as np
 from dtoc.algebra import gradient
 from dtoc.direct.start import resting_start
 from dtoc.errors import InputError
+from dtoc.numerics.optimality import peaks_of
 from dtoc.problem import Model
-from dtoc.results.optimality import peaks_of
 from dtoc.settings import DEGREE, Settings
 
 MAX_VARIABLES = 2_000_000

@@ -11,10 +11,10 @@ from dtoc.direct.mesh import radau
 from dtoc.direct.scaling import control_scales, own_rates, state_scales
 from dtoc.direct.transcription import Transcription
 from dtoc.nlp.coordinates import Scales
+from dtoc.numerics.certificate import objective_scale
+from dtoc.numerics.optimality import integral_weights, integrals_of, path_rows, peaks_of
+from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Array
-from dtoc.results.certificate import objective_scale
-from dtoc.results.optimality import integral_weights, integrals_of, path_rows, peaks_of
-from dtoc.results.trajectory import Trajectory
 
 OBJECTIVE_SIZE = 1000.0
 """The scaled objective's size: each of some hundred points then has a slope of about one."""

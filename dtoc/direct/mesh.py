@@ -8,8 +8,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 from pyomo.dae.plugins.colloc import calc_cp
 
+from dtoc.numerics.piecewise import Piecewise, spread
 from dtoc.problem import Array, Model
-from dtoc.results.piecewise import Piecewise, spread
 
 
 @lru_cache

@@ -14,9 +14,9 @@ from dtoc.direct.search import Rescue, search
 from dtoc.direct.work import Work
 from dtoc.errors import located
 from dtoc.problem import Problem, model_of, origin_of
-from dtoc.results.assembly import from_trajectory, from_verdict
-from dtoc.results.solution import Solution
 from dtoc.settings import Progress, Settings
+from dtoc.solution.assembly import from_trajectory, from_verdict
+from dtoc.solution.result import Solution
 
 
 def solve_direct(

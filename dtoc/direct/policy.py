@@ -7,9 +7,9 @@ import numpy as np
 from dtoc.algebra import symbols
 from dtoc.direct.iterate import Iterate
 from dtoc.direct.mesh import radau
+from dtoc.numerics.piecewise import Piecewise, merge_edges
+from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Array, Model
-from dtoc.results.piecewise import Piecewise, merge_edges
-from dtoc.results.trajectory import Trajectory
 
 
 def own_trajectory(model: Model, iterate: Iterate, allowance: float) -> Trajectory:

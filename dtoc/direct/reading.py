@@ -12,9 +12,9 @@ from dtoc.direct.mesh import Mesh, radau
 from dtoc.direct.transcription import Transcription
 from dtoc.nlp.coordinates import Scales
 from dtoc.nlp.ipopt import Outcome
+from dtoc.numerics.optimality import Multipliers
+from dtoc.numerics.piecewise import Piecewise, spread
 from dtoc.problem import Array
-from dtoc.results.optimality import Multipliers
-from dtoc.results.piecewise import Piecewise, spread
 
 
 def read(transcription: Transcription, outcome: Outcome, scales: Scales) -> Iterate:

@@ -16,16 +16,16 @@ from dtoc.direct.start import guess_from, simulated
 from dtoc.direct.switching import switched_mesh, switching_controls, without_collapsed
 from dtoc.direct.work import Work
 from dtoc.frozen import FrozenDict
-from dtoc.problem import Model
-from dtoc.results.arcs import control_arcs
-from dtoc.results.certificate import (
+from dtoc.numerics.arcs import control_arcs
+from dtoc.numerics.certificate import (
     CONSTRAINT_ALLOWANCE,
     Candidate,
     Verdict,
     certify,
     objective_scale,
 )
-from dtoc.results.optimality import Hamiltonian
+from dtoc.numerics.optimality import Hamiltonian
+from dtoc.problem import Model
 
 MAX_ROUNDS = 14
 MAX_POINTS = 12_000

@@ -7,11 +7,11 @@ import numpy as np
 from dtoc.direct.iterate import Guess
 from dtoc.direct.mesh import Mesh
 from dtoc.direct.start import simulated
+from dtoc.numerics.optimality import Multipliers, linear_controls, peaks_of
+from dtoc.numerics.piecewise import Piecewise, merge_edges
+from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Model, model_of
-from dtoc.results.optimality import Multipliers, linear_controls, peaks_of
-from dtoc.results.piecewise import Piecewise, merge_edges
-from dtoc.results.solution import Solution, curves_of
-from dtoc.results.trajectory import Trajectory
+from dtoc.solution.result import Solution, curves_of
 
 
 def warm_start(model: Model, solution: Solution, degree: int) -> tuple[Mesh, Guess] | None:

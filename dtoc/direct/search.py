@@ -17,11 +17,11 @@ from dtoc.direct.resuming import replayed, warm_start
 from dtoc.direct.start import constant_starts, guess_from, random_starts, resting_start, rippled
 from dtoc.direct.survey import survey_of
 from dtoc.direct.work import Work
+from dtoc.numerics.piecewise import subdivide
+from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Model
-from dtoc.results.piecewise import subdivide
-from dtoc.results.solution import Solution, trajectory_of
-from dtoc.results.trajectory import Trajectory
 from dtoc.settings import DEGREE, Settings
+from dtoc.solution.result import Solution, trajectory_of
 
 COARSER = 0.7  # a first mesh with less than this share of a fixed one's points is worth a solve
 

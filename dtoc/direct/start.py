@@ -11,10 +11,10 @@ import numpy as np
 from dtoc.algebra import Node
 from dtoc.direct.iterate import Guess
 from dtoc.direct.scaling import control_scales
+from dtoc.numerics.integration import IntegrationError, constant_policy, integrate
+from dtoc.numerics.piecewise import Piecewise, merge_edges
+from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Array, Model
-from dtoc.results.integration import IntegrationError, constant_policy, integrate
-from dtoc.results.piecewise import Piecewise, merge_edges
-from dtoc.results.trajectory import Trajectory
 
 # Shares of each control's range. Ipopt would move a start off its bounds, and off its trajectory.
 _EFFORTS = (0.02, 0.25, 0.5, 0.75, 0.98)

@@ -8,8 +8,8 @@ import numpy as np
 
 from dtoc.direct.iterate import Survey
 from dtoc.direct.start import among_controls, resting_start
+from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Array, Model
-from dtoc.results.trajectory import Trajectory
 
 
 def survey_of(model: Model, starts: Sequence[Trajectory]) -> Survey:

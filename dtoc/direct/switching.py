@@ -16,9 +16,9 @@ import numpy as np
 from dtoc.direct.iterate import Iterate
 from dtoc.direct.mesh import Mesh
 from dtoc.direct.scaling import control_scales
+from dtoc.numerics.optimality import linear_controls
+from dtoc.numerics.piecewise import gauss, merge_edges, subdivide
 from dtoc.problem import Array, Control, Model
-from dtoc.results.optimality import linear_controls
-from dtoc.results.piecewise import gauss, merge_edges, subdivide
 
 _AT_BOUND = 2e-3  # of the control's range
 _JUMP = 0.25  # of an interior arc's farthest distance from the bound; less is a gradual approach

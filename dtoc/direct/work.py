@@ -13,8 +13,8 @@ from dtoc.direct.mesh import Mesh
 from dtoc.direct.reading import read
 from dtoc.direct.transcription import transcribed
 from dtoc.nlp import ipopt
+from dtoc.numerics.optimality import linear_controls, path_rows
 from dtoc.problem import Model
-from dtoc.results.optimality import linear_controls, path_rows
 from dtoc.settings import Progress, Settings
 
 OPTIONS: dict[str, Any] = {

@@ -1,1 +1,1 @@
-"""Pontryagin's conditions: deriving them, checking a user's, and solving them by sweeps."""
+"""Solving Pontryagin's conditions by forward-backward sweeps."""

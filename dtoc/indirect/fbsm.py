@@ -11,11 +11,11 @@ from dtoc.indirect.refinement import all_controls, assess, parts_for, restarted,
 from dtoc.indirect.stepping import Grid
 from dtoc.indirect.sweep import UNFINISHED, Sweeper
 from dtoc.indirect.system import System
+from dtoc.numerics.certificate import Verdict, certify
+from dtoc.numerics.integration import IntegrationError, constant_policy, integrate
+from dtoc.numerics.piecewise import Piecewise, merge_edges, subdivide
+from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Array, Model
-from dtoc.results.certificate import Verdict, certify
-from dtoc.results.integration import IntegrationError, constant_policy, integrate
-from dtoc.results.piecewise import Piecewise, merge_edges, subdivide
-from dtoc.results.trajectory import Trajectory
 from dtoc.settings import Progress
 
 _MAX_GRIDS = 30

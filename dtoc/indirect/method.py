@@ -12,9 +12,9 @@ from dtoc.indirect.fbsm import fbsm
 from dtoc.indirect.system import System
 from dtoc.indirect.textbook import textbook
 from dtoc.problem import Problem, model_of
-from dtoc.results.assembly import from_verdict
-from dtoc.results.solution import Solution, curves_of
 from dtoc.settings import Progress, Settings, check_count
+from dtoc.solution.assembly import from_verdict
+from dtoc.solution.result import Solution, curves_of
 
 
 def solve_indirect(

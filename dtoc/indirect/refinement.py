@@ -10,12 +10,12 @@ from dtoc.indirect.lagrangian import Iterate
 from dtoc.indirect.pointwise import admissible
 from dtoc.indirect.stepping import Grid, Run, backward, finite, forward, times
 from dtoc.indirect.system import System
+from dtoc.numerics.certificate import CONSTRAINT_ALLOWANCE, Candidate
+from dtoc.numerics.integration import IntegrationError, integrate
+from dtoc.numerics.optimality import Hamiltonian, Multipliers
+from dtoc.numerics.piecewise import Piecewise, spread, subdivide
+from dtoc.numerics.trajectory import DENSE, Trajectory
 from dtoc.problem import Array
-from dtoc.results.certificate import CONSTRAINT_ALLOWANCE, Candidate
-from dtoc.results.integration import IntegrationError, integrate
-from dtoc.results.optimality import Hamiltonian, Multipliers
-from dtoc.results.piecewise import Piecewise, spread, subdivide
-from dtoc.results.trajectory import DENSE, Trajectory
 
 _MOST_PARTS = 6
 _NEAR = 1e-3  # a constraint with less slack than this share of its size may come to be broken

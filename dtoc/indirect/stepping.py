@@ -13,8 +13,8 @@ import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
 from dtoc.indirect.system import System
+from dtoc.numerics.piecewise import Piecewise, spread
 from dtoc.problem import Array
-from dtoc.results.piecewise import Piecewise, spread
 
 STAGES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0])
 _POWERS = np.arange(1, 4)

@@ -25,8 +25,8 @@ from dtoc.algebra import (
     symbols,
     total,
 )
+from dtoc.numerics.optimality import integrals_of, peaks_of
 from dtoc.problem import FINAL_TIME, TIME, Array, Model
-from dtoc.results.optimality import integrals_of, peaks_of
 
 Function = Callable[..., Array]
 

@@ -15,10 +15,10 @@ from dtoc.errors import SolveError
 from dtoc.indirect.fbsm import Outcome
 from dtoc.indirect.stepping import finite
 from dtoc.indirect.system import System
+from dtoc.numerics.certificate import Candidate, certify
+from dtoc.numerics.optimality import Multipliers
+from dtoc.numerics.piecewise import Piecewise, merge_edges
 from dtoc.problem import TIME, Array
-from dtoc.results.certificate import Candidate, certify
-from dtoc.results.optimality import Multipliers
-from dtoc.results.piecewise import Piecewise, merge_edges
 from dtoc.settings import Progress
 
 STEPS = 1000

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
-from importlib import import_module
 from typing import Any, NoReturn
 
 import tomli_w
@@ -155,7 +154,9 @@ class Problem:
         return build, (self._fields, self._strategy, self._origin)
 
     def _repr_html_(self) -> str:
-        return str(import_module("dtoc.report.page.notebook").to_html(self))
+        from dtoc.problem.views.documents import to_html
+
+        return to_html(self)
 
     def __repr__(self) -> str:
         strategy = "" if self._strategy is None else f", strategy {self._strategy!r}"

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 from dtoc.algebra import OPERATIONS, Node, constant, fold, ordered, raw, substitute, symbol, symbols
+from dtoc.algebra.graph import spelling
 from dtoc.errors import InputError, located, quoted, unknown
 from dtoc.problem.parser import FUNCTIONALS, NAME, SMOOTH_STEP, parse
 
@@ -30,11 +31,6 @@ Source = str | float
 def canonical(name: str) -> str:
     """One spelling for names that look alike, such as the micro sign and mu."""
     return unicodedata.normalize("NFKC", name)
-
-
-def spelling(leaf: Node) -> str:
-    """A symbol's name as users write it."""
-    return str(leaf.value).removeprefix("@")
 
 
 class Scope:

@@ -1,1 +1,1 @@
-"""Figures, text, HTML and LaTeX from finished results."""
+"""Putting the studies' views together as one page."""

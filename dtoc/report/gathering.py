@@ -7,14 +7,12 @@ from concurrent.futures import Executor, Future, wait
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from dtoc.crosschecking import crosscheck
-from dtoc.epidemic.analysis import analyze
 from dtoc.errors import DtocError
 from dtoc.problem import Problem, model_of
 from dtoc.problem.lowering import objective_source
-from dtoc.report.canvas import render
-from dtoc.report.content import comparison, epidemic, model, solution
-from dtoc.report.content.blocks import (
+from dtoc.problem.views import documents as model
+from dtoc.problem.views.text import controls_in_use
+from dtoc.render.blocks import (
     Block,
     Finding,
     Notice,
@@ -25,14 +23,20 @@ from dtoc.report.content.blocks import (
     salvaged,
     sentence,
 )
-from dtoc.report.content.crosscheck import agreement
-from dtoc.report.text.solution import controls_in_use
+from dtoc.render.canvas import render
 from dtoc.report.timing import Batches
-from dtoc.results.simulation import simulate
-from dtoc.results.solution import Solution
 from dtoc.settings import Progress
+from dtoc.solution.result import Solution
+from dtoc.solution.simulation import simulate
+from dtoc.solution.views import documents as solution
 from dtoc.solving import solve
-from dtoc.studies.comparison import compare
+from dtoc.studies.comparison.comparing import compare
+from dtoc.studies.comparison.views import documents as comparison
+from dtoc.studies.crosscheck.agreement import crosscheck
+from dtoc.studies.crosscheck.views.documents import agreement
+from dtoc.studies.derivation.views.documents import optimality_system
+from dtoc.studies.epidemic.analysis import analyze
+from dtoc.studies.epidemic.views import documents as epidemic
 from dtoc.studies.variants import strategy_name, under
 
 _MOST_COMBINED = 4  # controls, whose every combination is compared if no strategy is named
@@ -62,6 +66,10 @@ def gather(
     return _Gathering(problem, tol, jobs, pool, progress).sections()
 
 
+def preload() -> None:
+    """To call this, a worker must import this module, and with it all that the parts need."""
+
+
 class _Gathering:
     def __init__(
         self, problem: Problem, tol: float, jobs: int, pool: Executor, progress: Progress
@@ -79,7 +87,7 @@ class _Gathering:
         if infectious:
             self.start(EPIDEMIC, "The analysis of R₀", epidemic.reproduction, analyze(problem))
         if controlled:
-            self.start(SYSTEM, "The optimality system", model.optimality_system, problem)
+            self.start(SYSTEM, "The optimality system", optimality_system, problem)
 
         optimum, baseline = self.solutions(controlled)
         main, other = (optimum, baseline) if controlled else (baseline, None)

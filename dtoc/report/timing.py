@@ -7,20 +7,19 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
-from importlib import import_module
 from typing import Any
 
 from dtoc.errors import SolveError
-from dtoc.report.content.blocks import cause
-from dtoc.studies.parallel import Failure
-from dtoc.studies.workers import InProcess, SpawnedWorker, can_have_children
+from dtoc.parallel.lanes import Failure
+from dtoc.parallel.workers import InProcess, SpawnedWorker, can_have_children
+from dtoc.render.blocks import cause
 
 
 class TimedPool(Executor):
     """A process for each job, since a solver that is deep in compiled code heeds nothing else."""
 
-    def __init__(self, jobs: int, seconds: float | None) -> None:
-        self.seconds = seconds
+    def __init__(self, jobs: int, seconds: float | None, preload: Callable[[], Any]) -> None:
+        self.seconds, self._preload = seconds, preload
         self._threads = ThreadPoolExecutor(jobs)
         self._idle: list[SpawnedWorker] = []
         self._lock, self._closed = threading.Lock(), threading.Event()
@@ -33,7 +32,7 @@ class TimedPool(Executor):
             worker = self._idle.pop() if self._idle else SpawnedWorker()
         future = None
         try:
-            self._wait(worker.submit(_load), None)  # starting up is not held against a part
+            self._wait(worker.submit(self._preload), None)  # starting up is not held against a part
             self._wait(future := worker.submit(function, *args, **kwargs), self.seconds)
             return future.result()
         finally:
@@ -58,14 +57,10 @@ class TimedPool(Executor):
             self._idle.pop().shutdown()
 
 
-def _load() -> None:
-    import_module("dtoc.report.gathering")
-
-
-def pool_for(jobs: int, seconds: float | None) -> Executor:
+def pool_for(jobs: int, seconds: float | None, preload: Callable[[], Any]) -> Executor:
     if (jobs, seconds) == (1, None) or not can_have_children():
         return InProcess()
-    return TimedPool(jobs, seconds)
+    return TimedPool(jobs, seconds, preload)
 
 
 class Batches(Executor):

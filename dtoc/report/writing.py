@@ -17,8 +17,12 @@ from typing import Any
 
 from dtoc.errors import InputError, quoted
 from dtoc.files import PathLike, plain, to_json, write_files
+from dtoc.parallel.lanes import Placement
+from dtoc.parallel.workers import cores
 from dtoc.problem import Problem, model_of
-from dtoc.report.content.blocks import (
+from dtoc.problem.views.text import controls_in_use, problem_title
+from dtoc.render import html
+from dtoc.render.blocks import (
     Attachment,
     Block,
     Finding,
@@ -29,15 +33,11 @@ from dtoc.report.content.blocks import (
     Table,
     sentence,
 )
-from dtoc.report.gathering import gather
-from dtoc.report.page import html
-from dtoc.report.page.tables import table_csv, table_latex
-from dtoc.report.text.layout import printable, prose
-from dtoc.report.text.solution import controls_in_use, problem_title
+from dtoc.render.tables import table_csv, table_latex
+from dtoc.render.text import printable, prose
+from dtoc.report.gathering import gather, preload
 from dtoc.report.timing import pool_for
 from dtoc.settings import Progress, Settings
-from dtoc.studies.parallel import Placement
-from dtoc.studies.workers import cores
 from dtoc.version import __version__
 
 FORMAT = 1
@@ -100,7 +100,7 @@ def write_report(
         raise InputError(f"progress: expected a function of one text, not {quoted(progress)}")
     folder = _writable(directory)
     jobs = jobs or min(cores(), _MOST_JOBS)
-    with pool_for(jobs, None if time_limit == math.inf else time_limit) as pool:
+    with pool_for(jobs, None if time_limit == math.inf else time_limit, preload) as pool:
         sections = gather(problem, tol, jobs, pool, progress or (lambda text: None))
 
     blocks = [block for section in sections.values() for block in section]

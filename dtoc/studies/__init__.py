@@ -1,1 +1,1 @@
-"""Many solves: strategies, cost-effectiveness, scans and fitting."""
+"""One folder for each study: its computation, its result, and that result's views."""

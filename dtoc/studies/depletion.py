@@ -10,13 +10,13 @@ from scipy.optimize import brentq
 
 from dtoc.algebra import symbols
 from dtoc.errors import InputError, unknown
+from dtoc.numerics.integration import integrate
+from dtoc.numerics.piecewise import Piecewise, merge_edges, subdivide
+from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Constraint, Problem, model_of
-from dtoc.results.assembly import from_trajectory
-from dtoc.results.integration import integrate
-from dtoc.results.piecewise import Piecewise, merge_edges, subdivide
-from dtoc.results.simulation import simulate
-from dtoc.results.solution import Solution, trajectory_of
-from dtoc.results.trajectory import Trajectory
+from dtoc.solution.assembly import from_trajectory
+from dtoc.solution.result import Solution, trajectory_of
+from dtoc.solution.simulation import simulate
 from dtoc.solving import solve
 
 

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+import itertools
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
 
+from dtoc.errors import InputError, quoted
 from dtoc.problem import Problem, origin_of
 from dtoc.problem.problem import build
+
+MAX_POINTS = 250_000
 
 
 def strategy_name(strategy: str | Sequence[str] | None) -> str:
@@ -39,3 +44,27 @@ def with_outcomes(problem: Problem, outcomes: Mapping[str, str]) -> Problem:
     fields = problem.to_dict()
     fields["outcomes"] = {**fields.get("outcomes", {}), **outcomes}
     return build(fields, problem.strategy, origin_of(problem))
+
+
+def listed(given: Any) -> list[Any]:
+    """The items of a collection, or of text with commas outside its brackets."""
+    if isinstance(given, str):
+        items, depth = [""], 0
+        for character in given:
+            depth += (character == "(") - (character == ")")
+            if character == "," and not depth:
+                items.append("")
+            else:
+                items[-1] += character
+        if not all(item.strip() for item in items):
+            raise InputError(f"a value is missing in {quoted(given)}")
+        return [item.strip() for item in items]
+    given = given.tolist() if hasattr(given, "tolist") else given
+    if isinstance(given, set | frozenset):
+        given = sorted(given, key=lambda item: (isinstance(item, str), item))
+    items = (
+        list(itertools.islice(given, MAX_POINTS + 1)) if isinstance(given, Iterable) else [given]
+    )
+    if not items:
+        raise InputError("needs at least one value")
+    return items

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import dtoc
-from dtoc.report.canvas import new_figure
+from dtoc.render.canvas import new_figure
 from tests.epidemic import textbook
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import dtoc
-from dtoc.epidemic.reproduction import reproduction_number
+from dtoc.studies.epidemic.reproduction import reproduction_number
 from tests.epidemic import textbook
 from tests.epidemic.textbook import SEIR_R0, build, closed_sir, seir
 

@@ -12,8 +12,8 @@ import dtoc
 from dtoc.algebra import scalar_function, substitute, symbol
 from dtoc.problem import model_of
 from dtoc.problem.parser import parse
-from dtoc.report.maths import latex
-from dtoc.report.maths.notation import notation
+from dtoc.render import latex
+from dtoc.render.notation import notation
 from tests.reference import LITERATURE, PAPERS
 
 ODD = dtoc.Problem(

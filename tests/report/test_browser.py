@@ -5,8 +5,8 @@ import shutil
 import pytest
 
 import dtoc
-from dtoc.report.content import model
-from dtoc.report.page import html
+from dtoc.problem.views import documents as model
+from dtoc.render import html
 from tests.report.samples import LABELS
 
 api = pytest.importorskip("playwright.sync_api")

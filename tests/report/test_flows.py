@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 
 import dtoc
 from dtoc.algebra import evaluate
-from dtoc.indirect.statement import Statement
-from dtoc.report.flows.diagram import flow_figure
-from dtoc.report.flows.layout import arrange, spread
-from dtoc.report.flows.matching import flows_of
+from dtoc.problem.views.diagram import flow_figure
+from dtoc.problem.views.flows import flows_of
+from dtoc.problem.views.statement import Statement
+from dtoc.render.layered import arrange, spread
 
 BUNDLED = ["sir", "awareness", "environment", "resources", "screening", "testing"]
 

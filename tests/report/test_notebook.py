@@ -7,8 +7,8 @@ import pytest
 
 import dtoc
 from dtoc.problem import model_of
-from dtoc.report.maths import mathml
-from dtoc.report.maths.notation import notations
+from dtoc.render import mathml
+from dtoc.render.notation import notations
 from tests.report.samples import AWKWARD, LABELS, LINEAR
 
 DATA = pd.DataFrame({"t": [1, 2, 3, 4], LABELS[0]: [0.14, 0.2, 0.26, 0.32]})

@@ -6,8 +6,8 @@ import pytest
 
 import dtoc
 from dtoc import plot
-from dtoc.report.canvas import new_figure
-from dtoc.report.plots.style import MOST_LINES, line_style, panels
+from dtoc.render.canvas import new_figure
+from dtoc.render.style import MOST_LINES, line_style, panels
 from tests.report.samples import AWKWARD, LABELS, LINEAR
 
 

@@ -10,11 +10,11 @@ from pytest import approx
 
 import dtoc
 import dtoc.solving
+from dtoc.parallel.lanes import Placement, run_all
+from dtoc.render.blocks import Table
+from dtoc.render.tables import table_latex
 from dtoc.report import gathering
-from dtoc.report.content.blocks import Table
-from dtoc.report.page.tables import table_latex
 from dtoc.report.timing import Batches, TimedPool
-from dtoc.studies.parallel import Placement, run_all
 from tests.report.samples import LABELS, LINEAR
 
 HERE = {"jobs": 1, "time_limit": None}
@@ -125,7 +125,7 @@ def test_parts_that_fail_lose_nothing_else(tmp_path, monkeypatch):
 
 
 def test_a_solve_that_gives_nothing_is_not_passed_off_as_a_run(tmp_path, monkeypatch, undrawn):
-    monkeypatch.setattr("dtoc.solving.solve", lambda problem, **options: 1 / 0)
+    monkeypatch.setattr("dtoc.studies.comparison.comparing.solve", lambda problem, **options: 1 / 0)
     report = dtoc.write_report(LINEAR, tmp_path, **HERE)
     assert (report.status, report.to_dict()["solution"]) == ("failed", None)
     assert report.summary == ("No optimal policy was found.",)

@@ -10,10 +10,10 @@ import pytest
 
 import dtoc
 from dtoc.files import write_files
+from dtoc.numerics.certificate import Candidate, certify
+from dtoc.numerics.optimality import Multipliers
+from dtoc.numerics.piecewise import Piecewise, gauss, spread
 from dtoc.problem import model_of
-from dtoc.results.certificate import Candidate, certify
-from dtoc.results.optimality import Multipliers
-from dtoc.results.piecewise import Piecewise, gauss, spread
 
 DECAY = dtoc.Problem(
     horizon=2,

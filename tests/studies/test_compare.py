@@ -6,7 +6,7 @@ import pytest
 
 import dtoc
 from dtoc import plot
-from dtoc.report.canvas import render
+from dtoc.render.canvas import render
 from tests.reference import PAPERS, REFERENCE
 
 # The optimal controls are a = 1, b = 2 and idle = 0 throughout. Then a averts 1 of final(x) at a

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dtoc
-from dtoc.studies.ranking import Option, affordable, standard
+from dtoc.studies.cost_effectiveness.ranking import Option, affordable, standard
 
 # From the tests of the R package dampack.
 DAMPACK = [

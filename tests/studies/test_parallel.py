@@ -14,8 +14,9 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import dtoc
-from dtoc.studies import cluster, parallel, workers
-from dtoc.studies.parallel import Failure, Placement, run_all
+from dtoc.parallel import cluster, workers
+from dtoc.parallel import lanes as parallel
+from dtoc.parallel.lanes import Failure, Placement, run_all
 
 SIR = dtoc.load("sir")
 BETAS = [k / 100 for k in range(1, 31)]
@@ -99,7 +100,7 @@ def test_a_point_whose_worker_failed_is_tried_again_on_resuming(tmp_path, monkey
 
     options = {"compute": "r0", "jobs": 1, "journal": tmp_path / "j"}
     with monkeypatch.context() as patch:
-        patch.setattr("dtoc.epidemic.reproduction.reproduction_number", exhausted)
+        patch.setattr("dtoc.studies.scan.scanning.reproduction_number", exhausted)
         assert dtoc.scan(SIR, {"beta": [1]}, check=False, **options).status == "failed"
     assert dtoc.scan(SIR, {"beta": [1]}, **options).status == "complete"
 
@@ -153,7 +154,7 @@ def test_a_script_with_no_main_guard_and_a_thread(tmp_path):
 def test_workers_inherit_the_imports_unless_there_is_another_thread(tmp_path):
     (tmp_path / "study.py").write_text(
         "import atexit, sys, threading, time\n"
-        "from dtoc.studies.parallel import Placement, run_all\n"
+        "from dtoc.parallel.lanes import Placement, run_all\n"
         "print('top'); atexit.register(print, 'end')\n"
         "def work(task, carry): return 'colorsys' in sys.modules, None\n"
         "def show(key, result): print(result)\n"
@@ -242,7 +243,7 @@ def test_a_dask_cluster_and_the_death_of_one_of_its_workers(run, tmp_path):
         rows = run("scan", "sir", *options.split(), local.scheduler_address).json["rows"]
         assert [row["r0"] for row in rows] == pytest.approx([1, 2, 3, 4, 5])
         with distributed.Client(local, set_as_default=False) as client:
-            assert any(client.run(lambda: "dtoc.epidemic.reproduction" in sys.modules).values())
+            assert any(client.run(lambda: "dtoc.studies.scan.scanning" in sys.modules).values())
             assert results_of(work, 10, executor=client) == list(range(10))
         assert (tmp_path / "once").exists()
 

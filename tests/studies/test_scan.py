@@ -8,8 +8,8 @@ import pytest
 
 import dtoc
 import dtoc.solving
-from dtoc.report.canvas import render
-from dtoc.studies.points import Span, grid, read_axis, sample
+from dtoc.render.canvas import render
+from dtoc.studies.scan.points import Span, grid, read_axis, sample
 from tests.reference import REFERENCE
 
 SIR = dtoc.load("sir")

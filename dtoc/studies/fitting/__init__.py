@@ -1,6 +1,1 @@
-"""Least-squares estimates of parameters and initial values."""
-
-from dtoc.studies.fitting.estimation import fit
-from dtoc.studies.fitting.result import Fit
-
-__all__ = ["Fit", "fit"]
+"""Estimates of parameters and initial values from data."""

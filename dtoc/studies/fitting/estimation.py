@@ -14,8 +14,8 @@ import numpy as np
 from dtoc.errors import InputError, SolveError, quoted
 from dtoc.files import PathLike
 from dtoc.frozen import FrozenDict
+from dtoc.numerics.integration import IntegrationError
 from dtoc.problem import Array, Problem, model_of
-from dtoc.results.integration import IntegrationError
 from dtoc.settings import Progress, check_count
 from dtoc.studies.fitting.misfit import Misfit
 from dtoc.studies.fitting.observations import TIME_NAMES, read_data

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from datetime import datetime
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -76,18 +75,25 @@ class Fit:
 
     def plot(self) -> Any:
         """A Matplotlib figure of each column with the fitted curve, and its residuals."""
-        return import_module("dtoc.report.plots.fit").fit_figure(self)
+        from dtoc.studies.fitting.views.plots import fit_figure
+
+        return fit_figure(self)
 
     def save(self, directory: PathLike) -> list[Path]:
         """Write `fitted.toml`, which `dtoc solve` takes, with tables and a picture."""
-        paths: list[Path] = import_module("dtoc.report.saving.fit").save_fit(self, directory)
-        return paths
+        from dtoc.studies.fitting.views.documents import save_fit
+
+        return save_fit(self, directory)
 
     def _repr_html_(self) -> str:
-        return str(import_module("dtoc.report.page.notebook").to_html(self))
+        from dtoc.studies.fitting.views.documents import to_html
+
+        return to_html(self)
 
     def __str__(self) -> str:
-        return str(import_module("dtoc.report.text.fit").fit_summary(self))
+        from dtoc.studies.fitting.views.text import fit_summary
+
+        return fit_summary(self)
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name} = {value:.6g}" for name, value in self.estimates.items())

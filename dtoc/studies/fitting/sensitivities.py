@@ -25,9 +25,9 @@ from dtoc.algebra import (
     total,
 )
 from dtoc.errors import InputError
+from dtoc.numerics.integration import LSODA_LOCK, IntegrationError
 from dtoc.problem import FINAL_TIME, TIME, Array, Problem, model_of
-from dtoc.results.integration import LSODA_LOCK, IntegrationError
-from dtoc.results.simulation import control_levels
+from dtoc.solution.simulation import control_levels
 from dtoc.studies.fitting.unknowns import Unknown
 
 MAX_EVALUATIONS = 1_000_000  # of the rates, in one integration

@@ -1,0 +1,1 @@
+"""Piecewise polynomials, integration, optimality conditions and the certificate."""

@@ -1,0 +1,108 @@
+"""When each control is at a bound, and when each constraint binds."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from dtoc.numerics.optimality import Hamiltonian
+from dtoc.numerics.piecewise import spread
+from dtoc.numerics.trajectory import DENSE, Trajectory
+from dtoc.problem import Array, Control
+
+AT_BOUND = 1e-4  # of the control's range
+BINDS, LETS_GO = 2e-5, 1e-3  # slack, as a share of the constraint's size
+
+
+class Arc(NamedTuple):
+    """A stretch of time on which a control is at its `min` or `max`, `interior`, or `off`."""
+
+    kind: str
+    start: float
+    stop: float
+
+
+def control_arcs(hamiltonian: Hamiltonian) -> dict[str, tuple[Arc, ...]]:
+    """Each control's arcs, in order of time."""
+    controls = hamiltonian.trajectory.model.controls
+    return {c.name: _arcs(hamiltonian, index, c) for index, c in enumerate(controls)}
+
+
+def _arcs(hamiltonian: Hamiltonian, index: int, control: Control) -> tuple[Arc, ...]:
+    edges, times, u = hamiltonian.edges, hamiltonian.times, hamiltonian.u[index]
+    tf = float(edges[-1])
+    if control.lower == control.upper == 0:
+        return (Arc("off", 0.0, tf),)
+    # The Hamiltonian's own minimum crosses a bound cleanly, where a polynomial wobbles about it.
+    wanted = hamiltonian.unclipped_controls[index]
+    span = control.upper - control.lower
+    span = span if np.isfinite(span) else np.abs(u).max()
+    # Where the two are far apart, a limit's multiplier has swamped the Hamiltonian's curvature.
+    close = np.abs(np.clip(wanted, control.lower, control.upper) - u) < 0.05 * span
+    smooth = close & (control.hold is None)
+    level, margin = np.where(smooth, wanted, u).ravel(), AT_BOUND * span
+    thresholds = {"min": control.lower + margin, "max": control.upper - margin}
+    times, smooth = times.ravel(), smooth.ravel()
+    off = (times < control.start) | (times >= control.stop)
+    kinds = np.select(
+        [off, level <= thresholds["min"], level >= thresholds["max"]],
+        ["off", "min", "max"],
+        "interior",
+    )
+    # A control that only brushes its bound, as most do at the final time, has no arc there.
+    brushing = smooth & (control.lower - margin <= level) & (level <= control.upper + margin)
+    for first, end in runs((kinds == "min") | (kinds == "max")):
+        if brushing[first:end].all() and times[end - 1] - times[first] < 0.02 * tf:
+            kinds[first:end] = "interior"
+
+    cuts, names = [0.0], [str(kinds[0])]
+    for i in np.flatnonzero(kinds[1:] != kinds[:-1]):
+        pair = {str(kinds[i]), str(kinds[i + 1])}
+        edge = edges[np.searchsorted(edges, times[i])]
+        if smooth[i : i + 2].all() and "off" not in pair:
+            target = np.mean([thresholds[kind] for kind in pair - {"interior"}])
+            share = (target - level[i]) / (level[i + 1] - level[i])
+            edge = times[i] + share * (times[i + 1] - times[i])
+        cuts.append(float(edge if edge <= times[i + 1] else (times[i] + times[i + 1]) / 2))
+        names.append(str(kinds[i + 1]))
+    arcs = [Arc(name, *ends) for name, ends in zip(names, pairwise([*cuts, tf]), strict=True)]
+    return _without_slivers(arcs, 2e-4 * tf if smooth.any() else 0.0)
+
+
+def _without_slivers(arcs: list[Arc], shortest: float) -> tuple[Arc, ...]:
+    """Drop arcs too short to be more than a smooth control brushing its bound."""
+    kept = [arc for arc in arcs if arc.stop - arc.start > shortest or arc.kind == "off"] or arcs
+    joined = [kept[0]._replace(start=0.0)]
+    for arc in kept[1:]:
+        if arc.kind != joined[-1].kind:
+            start = joined[-1].stop if joined[-1].kind == "off" else arc.start
+            joined[-1:] = [joined[-1]._replace(stop=start), arc._replace(start=start)]
+        else:
+            joined[-1] = joined[-1]._replace(stop=arc.stop)
+    return (*joined[:-1], joined[-1]._replace(stop=arcs[-1].stop))
+
+
+def runs(mask: Array) -> list[tuple[int, int]]:
+    """The first index of each run of True, and the one past its last."""
+    changes = np.flatnonzero(np.diff(np.concatenate([[0], mask, [0]])))
+    return list(zip(changes[::2].tolist(), changes[1::2].tolist(), strict=True))
+
+
+def binding_times(trajectory: Trajectory) -> dict[str, tuple[tuple[float, float], ...]]:
+    """When each constraint is at its limit. One that holds once binds on the whole horizon."""
+    times = spread(trajectory.edges, DENSE).ravel()
+    binding = {}
+    for constraint in trajectory.model.constraints:
+        intervals = []
+        if constraint.path:
+            excess = trajectory.sample([constraint.excess]).ravel()
+            slack = -excess / trajectory.sizes[constraint.name]
+            for first, end in runs(slack <= LETS_GO):
+                tight = times[first:end][slack[first:end] <= BINDS]
+                intervals += [(float(tight[0]), float(tight[-1]))] if len(tight) else []
+        elif trajectory.violations[constraint.name] >= -BINDS:
+            intervals = [(0.0, trajectory.tf)]
+        binding[constraint.name] = tuple(intervals)
+    return binding

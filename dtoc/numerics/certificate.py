@@ -1,0 +1,117 @@
+"""Judging a solver's answer by replaying its controls."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dtoc.numerics.integration import IntegrationError, integrate
+from dtoc.numerics.optimality import Hamiltonian, Multipliers
+from dtoc.numerics.piecewise import Piecewise
+from dtoc.numerics.trajectory import Trajectory
+from dtoc.problem import Model
+
+CONSTRAINT_ALLOWANCE = 10
+"""A constraint may be broken by this many tolerances of its size."""
+
+
+def objective_scale(objective: float, floor: float) -> float:
+    """What errors in an objective are relative to: itself, or `floor` if it is as good as zero."""
+    return abs(objective) if abs(objective) > 1e-6 * floor else max(floor, 1e-300)
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """What an independent replay of the controls shows. Errors are relative; NaN if unknown."""
+
+    tolerance: float
+    replayed_objective: float
+    objective_error: float
+    constraint_violation: float
+    worst_constraint: str | None
+    stationarity: float
+    stationarity_tolerance: float
+    failures: tuple[str, ...]
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A solver's answer, before it is judged."""
+
+    objective: float  # the solver's own figure, in the user's sense
+    states: Piecewise  # the solver's own; reported only if the replay fails
+    policy: Piecewise  # within the controls' bounds; its last edge is the final time
+    multipliers: Multipliers
+    objective_floor: float = 0.0  # see `objective_scale`
+    prices: Piecewise | None = None  # `multipliers.path` in a form fit to show, if that differs
+
+    @property
+    def scale(self) -> float:
+        return objective_scale(self.objective, self.objective_floor)
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """A certificate, with the evidence for it."""
+
+    candidate: Candidate
+    certificate: Certificate
+    trajectory: Trajectory
+    hamiltonian: Hamiltonian | None  # None if the replay failed
+
+    def failing(self, reason: str) -> Verdict:
+        """The same verdict, failed for a reason that only the solver knows."""
+        failures = (*self.certificate.failures, reason)
+        return replace(self, certificate=replace(self.certificate, failures=failures))
+
+
+def certify(model: Model, candidate: Candidate, tol: float, leeway: float = 1.0) -> Verdict:
+    """Replay `candidate`, and measure its objective, constraints and stationarity.
+
+    The stationarity residual may be `leeway` times `tol`.
+    """
+    try:
+        if not np.isfinite(candidate.policy.coefficients).all():
+            raise IntegrationError("the controls are not finite")
+        replay = integrate(model, candidate.policy, rtol=min(max(tol * 1e-3, 1e-13), 1e-8))
+    except IntegrationError as error:
+        nan, edges = math.nan, candidate.policy.edges
+        failed = Certificate(tol, nan, nan, nan, None, nan, tol, (f"the replay failed: {error}",))
+        own = Trajectory(model, candidate.states.on_edges(edges), candidate.policy)
+        return Verdict(candidate, failed, own, None)
+
+    hamiltonian = Hamiltonian(replay, candidate.multipliers)
+    excesses = replay.totals([constraint.excess for constraint in model.total_constraints])
+    unspent = max(0.0, -float(candidate.multipliers.totals @ excesses))
+    stationarity = (hamiltonian.gap + unspent) / candidate.scale
+    objective_error = abs(replay.objective - candidate.objective) / candidate.scale
+    violations = replay.violations
+    worst = max(violations, key=violations.__getitem__) if replay.violation else None
+
+    # Each test is written so that NaN fails it.
+    failures = []
+    if not objective_error <= tol:
+        failures.append(
+            f"the replayed objective is {replay.objective:.8g}, not {candidate.objective:.8g}"
+        )
+    if not replay.violation <= CONSTRAINT_ALLOWANCE * tol:
+        failures.append(f"{worst!r} is broken by {replay.violation:.1e} of its size")
+    if not stationarity <= leeway * tol:
+        failures.append(f"the stationarity residual is {stationarity:.1e}")
+    certificate = Certificate(
+        tolerance=tol,
+        replayed_objective=replay.objective,
+        objective_error=objective_error,
+        constraint_violation=replay.violation,
+        worst_constraint=worst,
+        stationarity=stationarity,
+        stationarity_tolerance=tol if stationarity <= tol else leeway * tol,
+        failures=tuple(failures),
+    )
+    return Verdict(candidate, certificate, replay, hamiltonian)

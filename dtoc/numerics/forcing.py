@@ -1,0 +1,59 @@
+"""Finding where a model's explicit dependence on time changes fast.
+
+An adaptive integrator, or a coarse mesh, would step right over a short pulse without seeing it.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from dtoc.algebra import Node, ordered
+from dtoc.numerics.piecewise import interpolation
+from dtoc.problem import TIME, Array, Model
+
+_SAMPLES = 2**15
+_WIDEST, _NARROWEST = _SAMPLES // 16, 8  # cells, in samples
+
+
+def forcing_edges(model: Model, tf: float) -> Array:
+    """Times that cut [0, tf] wherever a sixteenth of it is too long to follow the forcing."""
+    paths = (
+        *model.rates,
+        *(f.body for f in model.functionals),
+        *(c.excess for c in model.path_constraints),
+    )
+    forcings = _forcings(paths, (*model.x, *model.u))
+    if not forcings:
+        return np.empty(0)
+    times = np.linspace(0, tf, _SAMPLES + 1)
+    values = model.path_function(forcings)(times, model.initial, np.zeros(len(model.u)), tf)
+    values = np.nan_to_num(values, posinf=0, neginf=0)
+    allowed = 0.02 * np.ptp(values, axis=1) + 1e-12 * np.abs(values).max(axis=1)
+
+    cuts, width, starts = [], _WIDEST, np.arange(0, _SAMPLES, _WIDEST)
+    while width >= _NARROWEST and len(starts):
+        cells = values[:, starts[:, None] + np.arange(width + 1)]
+        quartic = interpolation(np.linspace(0, 1, 5), np.linspace(0, 1, width + 1))
+        errors = np.abs(cells[..., :: width // 4] @ quartic.T - cells).max(axis=-1)
+        rough, width = starts[(errors > allowed[:, None]).any(axis=0)], width // 2
+        cuts += [rough, rough + width, rough + 2 * width]
+        starts = np.concatenate([rough, rough + width])
+    edges: Array = times[np.unique(np.concatenate(cuts))]
+    return edges
+
+
+@lru_cache(maxsize=64)
+def _forcings(paths: tuple[Node, ...], unknowns: tuple[Node, ...]) -> tuple[Node, ...]:
+    """The largest parts of `paths` that depend on time alone, and any timed exp or tanh."""
+    nodes, timed, mixed = ordered(paths), {TIME}, set(unknowns)
+    for node in nodes:
+        for group in (timed, mixed):
+            if not group.isdisjoint(node.args):
+                group.add(node)
+    parts = [*paths, *(arg for node in nodes if node in mixed for arg in node.args)]
+    parts = [part for part in parts if part not in mixed] + [
+        n for n in nodes if n.op in ("exp", "tanh")
+    ]
+    return tuple(dict.fromkeys(part for part in parts if part in timed and part is not TIME))

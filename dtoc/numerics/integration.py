@@ -1,0 +1,183 @@
+"""Running a policy through LSODA, which shares nothing with either solver's discretisation."""
+
+from __future__ import annotations
+
+import math
+import threading
+import warnings
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.integrate import ODEintWarning, odeint
+
+from dtoc.algebra import ZERO, Node, scalar_function, substitute, symbol
+from dtoc.errors import SolveError
+from dtoc.numerics.forcing import forcing_edges
+from dtoc.numerics.piecewise import Piecewise, lobatto, merge_edges, spread, subdivide
+from dtoc.numerics.trajectory import Trajectory
+from dtoc.problem import FINAL_TIME, TIME, Array, Model
+
+LSODA_LOCK = threading.RLock()
+"""Before SciPy 1.17 LSODA keeps global state, and so does the warnings filter."""
+
+# The integrator reports at the nine Lobatto points of each cell; a polynomial joins them.
+_FRACTIONS = lobatto(9)[0]
+_LAST_COEFFICIENT = np.linalg.inv(legendre.legvander(2 * _FRACTIONS - 1, 8))[-1]
+_FIRST_CELLS = 32
+_MAX_CELLS = 100_000
+
+
+class IntegrationError(SolveError):
+    """The equations could not be followed to the final time."""
+
+
+def integrate(
+    model: Model, policy: Piecewise, rtol: float = 1e-10, max_evaluations: int = 5_000_000
+) -> Trajectory:
+    """The trajectory under `policy`, which runs from 0 to the final time.
+
+    The integrator restarts at each of the policy's edges, so jumps cost no accuracy.
+    """
+    if len(cuts := forcing_edges(model, float(policy.edges[-1]))):
+        policy = policy.on_edges(merge_edges(policy.edges, cuts, closest=1e-9))
+    with LSODA_LOCK, warnings.catch_warnings():
+        warnings.simplefilter("ignore", ODEintWarning)
+        run = _Run(model, policy, rtol, max_evaluations)
+        edges, samples = run.resolve(*run.forward())
+    return Trajectory(model, Piecewise.through(edges, _FRACTIONS, samples), policy.on_edges(edges))
+
+
+def constant_policy(model: Model, levels: Array, tf: float) -> Piecewise:
+    """Each control at its level within its window and its bounds."""
+    edges = model.breakpoints(tf)
+    values = np.clip(np.asarray(levels, dtype=float)[:, None], *model.control_bounds(edges))
+    changes = np.append(True, np.append(np.diff(values).any(axis=0), True))
+    return Piecewise.steps(edges[changes], values[:, changes[:-1]])
+
+
+@lru_cache(maxsize=128)
+def _rates_on_a_piece(
+    rates: tuple[Node, ...],
+    inputs: tuple[tuple[Node, ...], ...],
+    used: tuple[bool, ...],
+    terms: int,
+) -> Callable[..., list[float]]:
+    """The rates by time since the piece began, with the controls' polynomials written in."""
+    _, x, u, p = inputs
+    elapsed, start, stretch = symbol("@elapsed"), symbol("@start"), symbol("@stretch")
+    replacements = {TIME: start + elapsed} | dict.fromkeys(u, ZERO)
+    coefficients: list[Node] = []
+    for index in np.flatnonzero(used):
+        own = [symbol(f"@c{index}_{power}") for power in range(terms)]
+        for coefficient in reversed(own):
+            replacements[u[index]] = replacements[u[index]] * (elapsed * stretch - 1) + coefficient
+        coefficients += own
+    given = [start, stretch, FINAL_TIME, *coefficients, *p]
+    return scalar_function([[elapsed], x, given], substitute(rates, replacements))
+
+
+class _Run:
+    def __init__(self, model: Model, policy: Piecewise, rtol: float, max_evaluations: int) -> None:
+        self.model, self.policy, self.rtol = model, policy, rtol
+        self.tf = float(policy.edges[-1])
+        self.evaluations_left = max_evaluations
+        used = np.asarray(policy.coefficients.any(axis=(1, 2)))
+        self.coefficients = policy.coefficients[used]
+        terms = policy.coefficients.shape[-1]
+        self.rates = _rates_on_a_piece(model.rates, model.path_inputs, tuple(used), terms)
+        # An outbreak can return from a millionth of a case, so control is relative far down.
+        sizes = np.abs(model.initial)
+        smallest = sizes[sizes > 0].min(initial=np.inf) if sizes.any() else 1.0
+        self.atol = rtol * 1e-8 * np.where(sizes > 0, sizes, smallest)
+
+    def forward(self) -> tuple[Array, Array]:
+        """Cell edges, and the states at each cell's points: one pass from 0 to the end."""
+        parts = np.ceil(self.policy.widths / self.tf * _FIRST_CELLS).astype(int)
+        edges = subdivide(self.policy.edges, parts)
+        samples, state, first = [], self.model.initial, 0
+        for count in parts:
+            samples.append(self.cross(edges[first : first + count + 1], state))
+            state, first = samples[-1][:, -1, -1], first + count
+        return edges, np.concatenate(samples, axis=1)
+
+    def resolve(self, edges: Array, samples: Array) -> tuple[Array, Array]:
+        """Split the cells whose polynomial does not yet follow the states and what is measured."""
+        paths = [f.body for f in self.model.functionals]
+        paths += [constraint.limit for constraint in self.model.path_constraints]
+        measured = self.model.path_function(paths)
+        for _ in range(12):
+            controls = self.policy.on_edges(edges).at_fractions(_FRACTIONS)
+            derived = measured(spread(edges, _FRACTIONS), samples, controls, self.tf)
+            values = np.nan_to_num(np.concatenate([samples, derived]), posinf=0, neginf=0)
+            sizes = np.abs(values).max(axis=-1)
+            sizes = np.maximum(sizes, 1e-4 * sizes.max(axis=-1, keepdims=True))
+            sizes[: len(samples)] += self.atol[:, None] / self.rtol
+            tails = np.abs(values @ _LAST_COEFFICIENT)
+            rough = (tails > max(1e-6, 300 * self.rtol) * sizes).any(axis=0)
+            rough &= np.diff(edges) > 1e-10 * self.tf
+            if not rough.any() or len(edges) > _MAX_CELLS:
+                break
+            cells = np.split(samples, len(rough), axis=1)
+            for cell in np.flatnonzero(rough):
+                cells[cell] = self.cross(subdivide(edges[cell : cell + 2], 4), samples[:, cell, 0])
+            edges, samples = subdivide(edges, np.where(rough, 4, 1)), np.concatenate(cells, axis=1)
+        return edges, samples
+
+    def cross(self, edges: Array, state: Array) -> Array:
+        """The states on adjoining cells within one of the policy's pieces."""
+        piece = int(self.policy.piece_of((edges[0] + edges[1]) / 2))
+        start, stop = self.policy.edges[piece : piece + 2].tolist()
+        given = [start, 2 / (stop - start), self.tf, *self.coefficients[:, piece].ravel().tolist()]
+        given += self.model.parameters.values()
+        times = np.append(spread(edges - start, _FRACTIONS[:-1]), edges[-1] - start)
+        rates, reached = self.rates, 0.0
+
+        def derivative(x: Array, elapsed: float) -> list[float]:
+            nonlocal reached
+            self.evaluations_left -= 1
+            if self.evaluations_left < 0:
+                raise IntegrationError(
+                    f"the integration ran out of steps at t = {start + elapsed:g}"
+                )
+            if math.isfinite(x[0]):
+                reached = elapsed
+            try:
+                return rates((elapsed,), x.tolist(), given)
+            except (ValueError, ArithmeticError):
+                # A state that dies out overshoots zero by rounding, where x^0.9 is undefined.
+                tidied = np.where(np.abs(x) < 1e8 * self.atol, np.abs(x) + 1e-300, x)
+                try:
+                    return rates((elapsed,), tidied.tolist(), given)
+                except (ValueError, ArithmeticError):
+                    return [np.nan] * len(x)
+
+        # Rounding noise in a state that should stay at zero defeats purely relative control.
+        for atol in (self.atol, np.maximum(self.atol, self.rtol * 1e-3 * np.abs(state).max())):
+            values, report = odeint(
+                derivative,
+                state,
+                times,
+                rtol=self.rtol,
+                atol=atol,
+                tcrit=times[-1:],
+                mxstep=20_000,
+                full_output=True,
+            )
+            if report["message"] == "Integration successful." and np.isfinite(values).all():
+                self.atol = atol
+                points = np.arange(len(edges) - 1)[:, None] * 8 + np.arange(9)
+                result: Array = values.T[:, points]
+                return result
+        raise IntegrationError(self.diagnosis(times[0] + start, state, start + reached))
+
+    def diagnosis(self, time: float, state: Array, reached: float) -> str:
+        rates = self.model.path_function(self.model.rates)(time, state, self.policy(time), self.tf)
+        for entry, rate in zip(self.model.states, rates, strict=True):
+            if not np.isfinite(rate):
+                return f"states.{entry.name}.rate is not a finite number at t = {time:g}"
+        return (
+            f"the equations cannot be followed past about t = {reached:.4g}: "
+            "a state grows without bound there, or a rate becomes undefined"
+        )

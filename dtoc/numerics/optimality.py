@@ -1,0 +1,237 @@
+"""How far a policy is from minimising the Hamiltonian, in units of the objective."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from dtoc.algebra import ZERO, Node, gradient, symbol, total
+from dtoc.numerics.piecewise import Piecewise, lobatto, spread
+from dtoc.numerics.trajectory import Trajectory
+from dtoc.problem import Array, Functional, Model
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """Multipliers for *minimising* `model.sense * objective + multiplier * excess`.
+
+    The Hamiltonian is the weighted integrands + costates . rates + path . path_rows(model).
+    """
+
+    costates: Piecewise
+    path: Piecewise  # a density in time for each of `path_rows(model)`, on the costates' edges
+    totals: Array  # one for each of `model.total_constraints`
+
+
+def peaks_of(model: Model) -> list[Functional]:
+    return [f for f in model.optimised_functionals if f.kind == "peak"]
+
+
+def integrals_of(model: Model) -> list[Functional]:
+    return [f for f in model.optimised_functionals if f.kind == "integral"]
+
+
+def path_rows(model: Model) -> list[Node]:
+    """What is bounded at all times: each path constraint's excess, then each peak's body."""
+    return [c.excess for c in model.path_constraints] + [f.body for f in peaks_of(model)]
+
+
+def functional_weights(
+    trajectory: Trajectory, totals: Array, functionals: Sequence[Functional]
+) -> Array:
+    """What one more unit of each functional adds to the Lagrangian."""
+    model, leaves = trajectory.model, [f.symbol for f in functionals]
+    rows = [model.objective, *(constraint.excess for constraint in model.total_constraints)]
+    slopes = trajectory.totals([slope for row in rows for slope in gradient(row, leaves)])
+    weights: Array = np.append(model.sense, totals) @ slopes.reshape(len(rows), len(leaves))
+    return weights
+
+
+def integral_weights(trajectory: Trajectory, totals: Array) -> Array:
+    return functional_weights(trajectory, totals, integrals_of(trajectory.model))
+
+
+def control_derivatives(model: Model) -> tuple[tuple[Node, ...], tuple[Node, ...], list[Node]]:
+    """The multipliers' symbols, and the Hamiltonian's slope and curvature in each control."""
+    terms = (*model.rates, *path_rows(model), *(f.body for f in integrals_of(model)))
+    return _control_derivatives(terms, model.u)
+
+
+@lru_cache(maxsize=64)
+def _control_derivatives(
+    terms: tuple[Node, ...], controls: tuple[Node, ...]
+) -> tuple[tuple[Node, ...], tuple[Node, ...], list[Node]]:
+    factors = tuple(symbol(f"@multiplier{index}") for index in range(len(terms)))
+    slopes = gradient(total(a * b for a, b in zip(factors, terms, strict=True)), controls)
+    return factors, slopes, [gradient(s, [u])[0] for s, u in zip(slopes, controls, strict=True)]
+
+
+def linear_controls(model: Model) -> Array:
+    """Which controls the Hamiltonian is linear in: those that switch, or run on singular arcs."""
+    return np.array([curvature is ZERO for curvature in control_derivatives(model)[2]], dtype=bool)
+
+
+class Hamiltonian:
+    """The Hamiltonian's slope and curvature in each control, at Lobatto points along a trajectory.
+
+    Arrays have shape (controls, pieces of the costates, points).
+    """
+
+    def __init__(self, trajectory: Trajectory, multipliers: Multipliers, points: int = 9) -> None:
+        self.trajectory, self.multipliers = trajectory, multipliers
+        model, self.edges = trajectory.model, multipliers.costates.edges
+        fractions, weights = lobatto(points)
+        fractions = np.clip(fractions, 1e-4, 1 - 1e-4)  # each end on its own side of a jump
+        self.times = spread(self.edges, fractions)
+        self.weights = np.diff(self.edges)[:, None] * weights
+        self.x, self.u = trajectory.states(self.times), trajectory.controls(self.times)
+        self.lower, self.upper = (bound[..., None] for bound in model.control_bounds(self.edges))
+        self.densities = multipliers.path.at_fractions(fractions)
+        self._fractions = fractions
+
+    @cached_property
+    def _derivatives(self) -> list[Array]:
+        trajectory, multipliers, model = self.trajectory, self.multipliers, self.trajectory.model
+        factors, slopes, curvatures = control_derivatives(model)
+        given = [
+            *multipliers.costates.at_fractions(self._fractions),
+            *self.densities,
+            *integral_weights(trajectory, multipliers.totals),
+        ]
+        function = model.path_function([*slopes, *curvatures], factors)
+        values = function(self.times, self.x, self.u, trajectory.tf, given)
+        if not (finite := np.isfinite(values)).all():
+            # sqrt(u) has an infinite slope at 0, so look from just inside the bounds.
+            inset = 1e-12 * np.nan_to_num(self.upper - self.lower, posinf=1)
+            inside = np.clip(self.u, self.lower + inset, self.upper - inset)
+            values = np.where(
+                finite, values, function(self.times, self.x, inside, trajectory.tf, given)
+            )
+        return np.split(np.clip(np.nan_to_num(values), -1e150, 1e150), 2)
+
+    @property
+    def slope(self) -> Array:
+        return self._derivatives[0]
+
+    @property
+    def curvature(self) -> Array:
+        return self._derivatives[1]
+
+    @cached_property
+    def unclipped_controls(self) -> Array:
+        """One Newton step towards the minimum, ignoring bounds. NaN where it has no curvature."""
+        with np.errstate(all="ignore"):
+            return np.where(self.curvature > 0, self.u - self.slope / self.curvature, np.nan)
+
+    @cached_property
+    def gaps(self) -> Array:
+        """On each piece, the fall in the objective that better controls are predicted to give."""
+        gaps: Array = self._control_gaps_summed + np.maximum(self._slack_losses, 0).sum(axis=0)
+        return gaps
+
+    @property
+    def gap(self) -> float:
+        """The same in all. Slack on one piece may be made up for by excess on another."""
+        slack = np.maximum(self._slack_losses.sum(axis=1), 0).sum()
+        return float(self._control_gaps_summed.sum() + slack)
+
+    @cached_property
+    def _control_gaps_summed(self) -> Array:
+        gaps = np.zeros(len(self.times))
+        for index, control in enumerate(self.trajectory.model.controls):
+            if control.lower < control.upper:
+                gaps += self._control_gaps(index)
+        return gaps
+
+    def _control_gaps(self, index: int) -> Array:
+        control = self.trajectory.model.controls[index]
+        u, slope, curvature = self.u[index], self.slope[index], self.curvature[index]
+        reach = np.abs(u).max() or 1.0  # stands in for a missing bound
+        down = np.minimum(np.nan_to_num(self.lower[index] - u, neginf=-reach), 0)
+        up = np.maximum(np.nan_to_num(self.upper[index] - u, posinf=reach), 0)
+
+        # Off its bounds a control can be wrong by about as much as it varies nearby; on a singular
+        # arc the Hamiltonian is flat, and would predict far more. The same goes wherever a state
+        # limit binds, since the costates are rough there.
+        high, low = np.pad(u.max(axis=1), 1, "edge"), np.pad(u.min(axis=1), 1, "edge")
+        nearby = np.maximum.reduce([high[:-2], high[1:-1], high[2:]])[:, None]
+        nearby -= np.minimum.reduce([low[:-2], low[1:-1], low[2:]])[:, None]
+        interior, limited = np.minimum(-down, up) > 1e-6 * reach, self.limited[:, None]
+        groups = np.arange(len(u))
+        if control.hold is not None:
+            periods = np.where((up > down).any(axis=1), control.period(self.times[:, 0]), -1)
+            groups = np.unique(periods, return_inverse=True)[1]
+        else:
+            down, up = (np.where(limited, np.clip(a, -nearby, nearby), a) for a in (down, up))
+
+        # Raising or lowering it over a whole piece, or a whole period if it is held.
+        counts = np.bincount(groups)
+        sums = [np.bincount(groups, (self.weights * a).sum(axis=1)) for a in (slope, curvature)]
+        room = [np.bincount(groups, a.mean(axis=1)) / counts for a in (down, up)]
+        shift: Array = (_gain(*sums, *room) / counts)[groups]
+        if control.hold is not None:
+            return shift
+
+        # Changing it point by point. With no curvature, a control that rides a limit is set by that
+        # limit alone, and what it loses shows as slack.
+        step = np.where(interior, np.where(limited & (curvature == 0), 0, nearby), np.inf)
+        gain = _gain(slope, curvature, np.maximum(down, -step), np.minimum(up, step))
+        return np.maximum(shift, (self.weights * gain).sum(axis=1))
+
+    @cached_property
+    def _rows(self) -> tuple[Array, Array]:
+        """The excess of each of `path_rows`, and its size."""
+        trajectory, model = self.trajectory, self.trajectory.model
+        rows = model.path_function(path_rows(model))(self.times, self.x, self.u, trajectory.tf)
+        rows[len(model.path_constraints) :] -= self.peak_levels[:, None, None]
+        sizes = [trajectory.sizes[constraint.name] for constraint in model.path_constraints]
+        return rows, np.append(sizes, np.abs(self.peak_levels))
+
+    @cached_property
+    def peak_levels(self) -> Array:
+        """The level that the solver held each peak to: that of its body where it has a price."""
+        trajectory, model = self.trajectory, self.trajectory.model
+        peaks = peaks_of(model)
+        bodies = model.path_function([f.body for f in peaks])(
+            self.times, self.x, self.u, trajectory.tf
+        )
+        masses = self.weights * self.densities[len(model.path_constraints) :]
+        with np.errstate(all="ignore"):
+            levels = (masses * bodies).sum(axis=(1, 2)) / masses.sum(axis=(1, 2))
+        result: Array = np.fmin(levels, trajectory.measure(peaks))
+        return result
+
+    @cached_property
+    def limited(self) -> Array:
+        """The pieces on which a limit on the states binds."""
+        (rows, sizes), model = self._rows, self.trajectory.model
+        on_states = [model.holds_a_state(row) for row in path_rows(model)]
+        binds = (rows.max(axis=-1) > -1e-4 * sizes[:, None]) & self.densities.any(axis=-1)
+        limited: Array = binds[on_states].any(axis=0)
+        return limited
+
+    @cached_property
+    def _slack_losses(self) -> Array:
+        """What each of `path_rows` loses on each piece by staying short of a limit with a price."""
+        widths, excess = np.diff(self.edges), self._rows[0]
+        prices = (self.weights * self.densities).sum(axis=-1) / widths
+        # What a piece's price has over its neighbours' is paid at one instant, where it touches.
+        around = np.pad(prices, ((0, 0), (1, 1)))
+        even = np.clip(np.maximum(around[:, :-2], around[:, 2:]), 0, np.abs(prices)) * np.sign(
+            prices
+        )
+        losses: Array = -even * (self.weights * excess).sum(axis=-1)
+        losses -= (prices - even) * widths * np.minimum(excess.max(axis=-1), 0)
+        return losses
+
+
+def _gain(slope: Array, curvature: Array, down: Array, up: Array) -> Array:
+    """The most that a convex parabola falls for a step between `down` and `up`."""
+    curvature = np.maximum(curvature, 0)
+    with np.errstate(all="ignore"):
+        step = np.clip(np.nan_to_num(-slope / curvature), down, up)
+    gain: Array = -step * (slope + curvature * step / 2)
+    return gain

@@ -1,0 +1,1 @@
+"""A problem as its author wrote it: equations, tables and the flow diagram."""

@@ -1,0 +1,108 @@
+"""A problem as its author wrote it, with definitions by name, under the chosen strategy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from itertools import chain, count
+from typing import NamedTuple
+
+from dtoc.algebra import ZERO, Node, ordered, substitute, symbol, symbols
+from dtoc.problem.lowering import objective_source
+from dtoc.problem.model import Control
+from dtoc.problem.parser import NAME, split_relation
+from dtoc.problem.problem import Problem, model_of
+from dtoc.problem.scope import Source, canonical, has_functional
+
+
+class Limit(NamedTuple):
+    """A constraint."""
+
+    name: str
+    left: Node
+    relation: str
+    right: Node
+    path: bool
+
+    @property
+    def excess(self) -> Node:
+        return self.right - self.left if self.relation == ">=" else self.left - self.right
+
+    @property
+    def slack(self) -> Node:
+        return self.left - self.right if self.relation == ">=" else self.right - self.left
+
+
+class Statement:
+    """Controls that the strategy leaves out are written as 0, and simplified away."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.model, self._fields = model_of(problem), problem.to_dict()
+        model, scope = self.model, self.model.scope
+        self.controls = [control for control in model.controls if control.lower or control.upper]
+        self.off = {c.symbol: ZERO for c in model.controls if c not in self.controls}
+        self._inlined = dict(self.off)
+        self.definitions: dict[Node, Node] = {}
+        """Each after those that it uses."""
+        for name, body in scope.definitions.items():
+            (body,) = substitute([body], self._inlined)
+            inline = has_functional(body) or body is ZERO
+            (self._inlined if inline else self.definitions)[symbol(name)] = body
+
+        states = self._fields["states"].values()
+        self.rates = [self.written(entry["rate"]) for entry in states]
+        self.initial = [self.written(entry["initial"]) for entry in states]
+        self.objective = self.written(objective_source(self._fields, problem.strategy)[1])
+        self.limits = []
+        for constraint in model.constraints:
+            left, relation, right = split_relation(constraint.text)
+            sides = self.written(left), self.written(right)
+            self.limits.append(
+                Limit(constraint.name, sides[0], relation, sides[1], constraint.path)
+            )
+        self._taken = {canonical(leaf.value) for leaf in scope.section}
+
+    def written(self, source: Source) -> Node:
+        return substitute([self.model.scope.written(source)], self._inlined)[0]
+
+    def bounds(self, control: Control) -> tuple[Node | None, Node | None]:
+        entry = self._fields["controls"][control.name]
+        lower, upper = (self.written(entry[k]) if k in entry else None for k in ("min", "max"))
+        return lower, upper
+
+    def used_definitions(self) -> dict[Node, Node]:
+        """Those that the rates, the objective or the constraints use, directly or not."""
+        nodes = [*self.rates, self.objective, *(limit.excess for limit in self.limits)]
+        used = set(chain.from_iterable(map(symbols, nodes)))
+        for name, body in reversed(self.definitions.items()):
+            used |= symbols(body) if name in used else set()
+        return {name: body for name, body in self.definitions.items() if name in used}
+
+    def written_out(self, nodes: Sequence[Node], only: Iterable[Node] | None = None) -> list[Node]:
+        """`nodes` with the definitions replaced by what they stand for: all, or `only` those."""
+        bodies: dict[Node, Node] = {}
+        for name in self.definitions if only is None else only:
+            (bodies[name],) = substitute([self.definitions[name]], bodies)
+        return substitute(nodes, bodies)
+
+    def functionals(self) -> list[Node]:
+        """Those in the objective and the constraints."""
+        totals = [self.objective, *(limit.excess for limit in self.limits if not limit.path)]
+        return [part for part in ordered(totals) if part.op in ("integral", "final", "peak")]
+
+    def fresh(self, stems: Sequence[str], tails: Sequence[str]) -> list[Node]:
+        """Symbols `stem_tail`, with the first of `stems` that makes none a name in use.
+
+        A tail that cannot be part of a name is replaced by its number.
+        """
+        tails = [
+            tail.replace(".", "_") if NAME.fullmatch(f"x{tail}".replace(".", "_")) else str(number)
+            for number, tail in enumerate(tails, 1)
+        ]
+        if len(set(tails)) < len(tails):
+            tails = [str(number + 1) for number in range(len(tails))]
+        for stem in chain(stems, (f"{stems[0]}{number}" for number in count())):
+            names = [f"{stem}_{tail}" if tail else stem for tail in tails]
+            if self._taken.isdisjoint(map(canonical, names)):
+                break
+        self._taken.update(map(canonical, names))
+        return [symbol(name) for name in names]

@@ -1,0 +1,21 @@
+"""How a problem and its parts are named in summaries and figures."""
+
+from __future__ import annotations
+
+from dtoc.problem.model import Control, State
+from dtoc.problem.problem import Problem, model_of
+
+
+def problem_title(problem: Problem) -> str:
+    strategy = problem.strategy
+    if isinstance(strategy, tuple):
+        strategy = " + ".join(strategy) or "none"
+    return problem.name + ("" if strategy is None else f", strategy {strategy}")
+
+
+def labelled(entry: State | Control) -> str:
+    return f"{entry.name}: {entry.label}" if entry.label else entry.name
+
+
+def controls_in_use(problem: Problem) -> list[Control]:
+    return [control for control in model_of(problem).controls if control.lower or control.upper]

@@ -1,0 +1,59 @@
+"""Making and saving Matplotlib figures with no screen and no global state."""
+
+from __future__ import annotations
+
+import io
+import textwrap
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dtoc.errors import InputError, quoted
+from dtoc.render.text import printable
+
+# Okabe and Ito's palette for colour-blind readers, without its yellow, which fades on white.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+
+# Journals refuse Type 3 fonts; and the same figure should give the same bytes.
+_SAVING: dict[Any, Any] = {"pdf.fonttype": 42, "svg.hashsalt": "dtoc"}
+_UNDATED: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+
+# Both show in Jupyter even where pyplot was never imported.
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        return render(self)
+
+
+class _Axes(Axes):
+    def _repr_png_(self) -> bytes:
+        return render(self.figure)
+
+
+def new_figure(width: float = 7.0, height: float = 4.2) -> Figure:
+    return _Figure(figsize=(width, height), layout="constrained")
+
+
+def axes_for(ax: Axes | None, height: float = 4.2) -> Axes:
+    """The axes that the user gave, or else those of a new figure."""
+    if ax is None:
+        return new_figure(7.5, height).add_subplot(axes_class=_Axes)
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax: expected one Matplotlib Axes, not {quoted(ax)}")
+    return ax
+
+
+def literal(text: Any, width: int = 36, lines: int = 3) -> str:
+    """A user's text, wrapped, such that Matplotlib shows it as typed and not as mathematics."""
+    wrapped = textwrap.wrap(printable(str(text)), width, break_on_hyphens=False)
+    return ("\n".join(wrapped[:lines]) + "…" * (len(wrapped) > lines)).replace("$", r"\$")
+
+
+def render(figure: Any, kind: str = "png", dpi: int = 130) -> bytes:
+    """The figure as the contents of a `png`, `pdf` or `svg` file."""
+    buffer = io.BytesIO()
+    with rc_context(_SAVING):
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
+    return buffer.getvalue()

@@ -1,0 +1,153 @@
+"""Blocks as HTML. Every text is escaped here, and nothing refers to another file or host."""
+
+from __future__ import annotations
+
+import base64
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from importlib.resources import files
+
+from dtoc.render.blocks import (
+    Block,
+    Equations,
+    Heading,
+    Notice,
+    Paragraph,
+    Picture,
+    Table,
+    salvaged,
+)
+from dtoc.render.cells import Cell, cells_of, column_widths, wordy_columns
+from dtoc.render.text import printable
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_NARROW = "(max-width: 560px)"
+_FOLD_AT = 6  # rows
+_LINE = 96  # letters of a table that fit across the page
+
+
+def page(
+    title: str, front: Sequence[Block], sections: Mapping[str, Sequence[Block]], footer: str
+) -> str:
+    """A whole document, with numbered sections, figures and tables."""
+    numbers: Counter[str] = Counter()
+    links = "".join(
+        f'<li><a href="#s{n}">{_text(name)}</a></li>' for n, name in enumerate(sections, 1)
+    )
+    body = [
+        f"<header><h1>{_text(title)}</h1>{_blocks(front, None)}</header>",
+        f'<nav aria-label="Contents"><ol>{links}</ol></nav>',
+        *(
+            f'<section id="s{n}"><h2><span>{n}</span> {_text(name)}</h2>\n'
+            f"{_blocks(blocks, numbers)}</section>"
+            for n, (name, blocks) in enumerate(sections.items(), 1)
+        ),
+        f"<footer>{_text(footer)}</footer>",
+    ]
+    return "\n".join(
+        [
+            '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f"<title>{_text(title)}</title>",
+            '<link rel="icon" href="data:,">',  # or a browser would ask for one
+            f"<style>\n{_sheet('blocks.css')}{_sheet('page.css')}</style>\n</head>",
+            '<body>\n<main class="dtoc">',
+            *body,
+            "</main>\n</body>\n</html>\n",
+        ]
+    )
+
+
+def fragment(title: str, blocks: Iterable[Block]) -> str:
+    """For a notebook. Its classes keep MathJax from taking a user's dollar signs for formulas."""
+    return (
+        f'<div class="dtoc tex2jax_ignore mathjax_ignore"><style>{_sheet("blocks.css")}</style>'
+        f"<p><b>{_text(title)}</b></p>{_blocks(salvaged('The display', blocks), None)}</div>"
+    )
+
+
+def _sheet(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _text(text: str) -> str:
+    return escape(printable(text))
+
+
+def _blocks(blocks: Iterable[Block], numbers: Counter[str] | None) -> str:
+    def caption(kind: str, text: str) -> str:
+        if numbers is None:
+            return f"<figcaption>{_text(text)}</figcaption>" * bool(text)
+        numbers[kind] += 1
+        return f"<figcaption><b>{kind} {numbers[kind]}.</b> {_text(text)}</figcaption>"
+
+    parts = []
+    for block in blocks:
+        match block:
+            case Heading(text):
+                parts.append(f"<h3>{_text(text)}</h3>")
+            case Paragraph(text):
+                parts.append(f"<p>{_text(text)}</p>")
+            case Notice(text):
+                parts.append(f'<p class="notice" role="note">{_text(text)}</p>')
+            case Equations(title, html):
+                parts.append(f'<h3>{_text(title)}</h3><div class="equations">{html}</div>')
+            case Table() if block.rows:
+                parts.append(f"<figure>{caption('Table', block.caption)}{_table(block)}</figure>")
+            case Picture():
+                parts.append(
+                    f"<figure>{_picture(block)}{caption('Figure', block.caption)}</figure>"
+                )
+    return "\n".join(parts)
+
+
+def _picture(picture: Picture) -> str:
+    wide, narrow = (
+        "data:image/svg+xml;base64," + base64.b64encode(_compact(picture.images[key])).decode()
+        for key in ("wide", "narrow")
+    )
+    return (
+        f'<picture><source media="{_NARROW}" srcset="{narrow}">'
+        f'<img src="{wide}" alt="{_text(picture.caption)}"></picture>'
+    )
+
+
+def _compact(svg: bytes) -> bytes:
+    """Without the preamble, the comments that repeat each label, and the indentation."""
+    return re.sub(rb"\s+", b" ", re.sub(rb"(?s)<!--.*?-->", b"", svg[svg.index(b"<svg") :]))
+
+
+def _table(table: Table) -> str:
+    kinds = ["words" if wordy else "number" for wordy in wordy_columns(table)]
+    head = "".join(
+        f'<th class="{kind}" scope="col">{_text(heading)}</th>'
+        for kind, heading in zip(kinds, table.headings, strict=True)
+    )
+    rows = [
+        "".join(
+            f'<td class="{kind}">{_cell(cell)}</td>' for kind, cell in zip(kinds, row, strict=True)
+        )
+        for row in cells_of(table)
+    ]
+    fitting = _LINE // sum(width + 3 for width in column_widths(table))
+    folds = max(1, min(fitting, 3, math.ceil(len(rows) / _FOLD_AT))) if table.folded else 1
+    size = math.ceil(len(rows) / folds)
+    tables = (
+        f"<table><thead><tr>{head}</tr></thead><tbody>\n"
+        + "".join(f"<tr>{row}</tr>\n" for row in rows[first : first + size])
+        + "</tbody></table>"
+        for first in range(0, len(rows), size)
+    )
+    look = " folded" * (folds > 1) + " wide" * (len(kinds) > 7)
+    return f'<div class="tables{look}">{"".join(tables)}</div>'
+
+
+def _cell(cell: Cell) -> str:
+    if cell.formula:
+        return f'<span title="{_text(cell.text)}">{cell.formula.html}</span>'
+    power = f"×10<sup>{cell.exponent}</sup>".replace("-", "−") if cell.exponent else ""
+    return _text(cell.text) + power

@@ -1,1 +1,0 @@
-"""The flows between compartments, found from the rates, and their diagram."""

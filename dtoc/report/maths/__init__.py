@@ -1,1 +1,0 @@
-"""The equations of a problem, and setting them as LaTeX and MathML."""

@@ -1,1 +1,0 @@
-"""Results as Matplotlib pictures. `dtoc.plot` has those that are public."""

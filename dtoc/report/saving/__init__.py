@@ -1,1 +1,0 @@
-"""Results as the files that `save` and `--out` write."""

@@ -1,0 +1,1 @@
+"""`Solution`: making one, its saved form and its views."""

@@ -1,0 +1,178 @@
+"""Running a problem under controls that the user gives."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dtoc.algebra import Node, evaluate, symbols
+from dtoc.errors import InputError, located, quoted, unknown
+from dtoc.numerics.integration import integrate
+from dtoc.numerics.piecewise import Piecewise, gauss, merge_edges, spread, subdivide
+from dtoc.numerics.trajectory import broken
+from dtoc.problem import FINAL_TIME, TIME, Array, Model, Problem, model_of
+from dtoc.solution.assembly import from_trajectory
+from dtoc.solution.result import Solution, curves_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ENDS = np.array([0.0, 1.0])
+
+
+def simulate(
+    problem: Problem,
+    controls: Mapping[str, float | str] | pd.DataFrame | Solution | None = None,
+    *,
+    interpolation: str = "linear",
+) -> Solution:
+    """Integrate `problem` under `controls`. A control that is given no value is off.
+
+    `controls` maps names to numbers or expressions of parameters and `t`; or is a DataFrame
+    indexed by time, whose rows are joined by `interpolation` (`linear` or `step`); or is a
+    Solution, whose policy is used. Windows apply, and a held control keeps the value that it has
+    at the start of each period.
+    """
+    began = time.perf_counter()
+    model = model_of(problem)
+    if interpolation not in ("linear", "step"):
+        raise unknown("interpolation", interpolation, ("linear", "step"))
+    if isinstance(controls, Solution):
+        names, given = list(controls.problem.controls), curves_of(controls)["controls"]
+    elif controls is None or isinstance(controls, Mapping):
+        names, given = list(controls or {}), _from_expressions(model, controls or {})
+    elif hasattr(controls, "columns"):
+        names, given = list(controls.columns), _from_table(model, controls, interpolation)
+    else:
+        raise InputError(
+            f"controls: expected a dict, a DataFrame or a Solution, not {quoted(controls)}"
+        )
+    trajectory = integrate(model, _policy(model, names, given))
+    breaks = ", ".join(map(repr, broken(trajectory.violations)))
+    remarks = [f"the policy breaks {breaks}"] * bool(breaks)
+    remarks += ["the objective is not a finite number"] * (not np.isfinite(trajectory.objective))
+    return from_trajectory(
+        problem,
+        trajectory,
+        status="simulated",
+        message="; ".join(remarks) or "the policy as given",
+        method="simulation",
+        seconds=time.perf_counter() - began,
+    )
+
+
+def control_levels(model: Model, controls: Mapping[str, float | str] | None) -> Array:
+    """One checked, constant value for each of the model's controls: 0 where none is given."""
+    levels = np.zeros(len(model.controls))
+    for name, source in (controls or {}).items():
+        index = _index(model, name)
+        with located(f"control {name}"):
+            levels[index] = evaluate(model.scope.check(_source(source), "constant"), model.values)
+        _check_bounds(model, index, levels[index : index + 1])
+    return levels
+
+
+def _index(model: Model, name: str) -> int:
+    names = [control.name for control in model.controls]
+    if name not in names:
+        raise unknown("control", name, names)
+    return names.index(name)
+
+
+def _source(value: Any) -> float | str:
+    try:
+        return value if isinstance(value, str) else float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"expected a number or an expression, not {quoted(value)}") from None
+
+
+def _check_bounds(model: Model, index: int, values: Array, times: Array | None = None) -> None:
+    """Refuse values outside a control's bounds, other than rounding or 0, which means off."""
+    control = model.controls[index]
+    margin = 1e-6 * np.abs(values).max(initial=0)
+    inside = (values >= control.lower - margin) & (values <= control.upper + margin)
+    wrong = ~(inside | (values == 0)) | ~np.isfinite(values)
+    if wrong.any():
+        when = "" if times is None or np.ptp(values) == 0 else f" at t = {times[wrong][0]:g}"
+        cause = f"is outside its bounds [{control.lower:g}, {control.upper:g}]"
+        if control.lower == control.upper == 0:
+            cause = "is given, but the strategy does not use this control"
+        raise InputError(f"control {control.name}: {values[wrong][0]:g}{when} {cause}")
+
+
+def _from_expressions(model: Model, controls: Mapping[str, float | str]) -> Piecewise:
+    nodes: list[Node] = []
+    for name, source in controls.items():
+        with located(f"control {name}"):
+            nodes.append(model.scope.check(_source(source), "path"))
+            if not symbols(nodes[-1]) <= {TIME, FINAL_TIME, *model.p}:
+                raise InputError("may use only numbers, parameters and the time t")
+    tf, function = model.horizon.guess, model.path_function(nodes)
+    timed = any(TIME in symbols(node) for node in nodes)
+    edges, points = np.linspace(0, tf, 65 if timed else 2), gauss(8 if timed else 1)[0]
+
+    def values(fractions: Array) -> Array:
+        return function(spread(edges, fractions), model.initial, np.zeros(len(model.u)), tf)
+
+    for _ in range(12):
+        given, truth = Piecewise.through(edges, points, values(points)), values(_ENDS)
+        errors = np.abs(given.at_fractions(_ENDS) - truth).max(axis=-1)
+        rough = (errors > 1e-9 * np.abs(truth).max(axis=(1, 2))[:, None]).any(axis=0)
+        if not rough.any() or len(edges) > 10_000:
+            break
+        edges = subdivide(edges, np.where(rough, 4, 1))
+    return given
+
+
+def _from_table(model: Model, table: pd.DataFrame, interpolation: str) -> Piecewise:
+    try:
+        times, values = np.asarray(table.index, dtype=float), table.to_numpy(dtype=float).T
+    except (TypeError, ValueError):
+        raise InputError("policy: times and controls must all be numbers") from None
+    if not len(times) or not np.isfinite(times).all():
+        raise InputError("policy: needs at least one row, and a time in every row")
+    for name, column in zip(table.columns, values, strict=True):
+        if np.isnan(column).any():
+            raise InputError(f"policy: {name} has no value at t = {times[np.isnan(column)][0]:g}")
+    if (backwards := np.diff(times) < 0).any():
+        raise InputError(f"policy: time goes back to {times[1:][backwards][0]:g}; sort the rows")
+    if times[0] > 0:
+        raise InputError(f"policy: starts at t = {times[0]:g}; it needs a row for t = 0")
+
+    tf = float(np.clip(times[-1], model.horizon.lower, model.horizon.upper))
+    if times[-1] < tf:  # the last row holds to the end
+        times, values = np.append(times, tf), np.hstack([values, values[:, -1:]])
+    ends = np.stack([values[:, :-1], values[:, 1:]], axis=-1)
+    for row, name in enumerate(table.columns):
+        if interpolation == "step" or model.controls[_index(model, name)].hold is not None:
+            ends[row, :, 1] = ends[row, :, 0]
+    lasting = np.diff(times) > 0  # a repeated time is a jump
+    given = Piecewise.through(np.unique(times), _ENDS, ends[:, lasting])
+    return given.on_edges(merge_edges(np.array([0, tf]), given.edges))
+
+
+def _policy(model: Model, names: list[str], given: Piecewise) -> Piecewise:
+    """`given` in the model's order, with windows, holds and bounds applied."""
+    tf = float(given.edges[-1])
+    if not model.horizon.lower * (1 - 1e-9) <= tf <= model.horizon.upper * (1 + 1e-9):
+        raise InputError(f"policy: ends at t = {tf:g}, which is not the problem's horizon")
+    edges = merge_edges(model.breakpoints(tf), given.edges)
+    fine, middles = given.on_edges(edges), (edges[:-1] + edges[1:]) / 2
+    coefficients = np.zeros((len(model.controls), *fine.coefficients.shape[1:]))
+    lower, upper = model.control_bounds(edges)
+    for row, name in enumerate(names):
+        index = _index(model, name)
+        control = model.controls[index]
+        on = (control.start <= middles) & (middles < control.stop)
+        if control.hold is None:
+            coefficients[index, on] = fine.coefficients[row, on]
+        else:
+            periods = control.period(middles[on]) * control.hold
+            coefficients[index, on, 0] = given(control.start + periods + 1e-9 * tf)[row]
+        values = Piecewise(edges, coefficients[index : index + 1]).at_fractions(_ENDS)
+        _check_bounds(model, index, values.ravel(), spread(edges, _ENDS).ravel())
+    # Off is 0 even for a control whose min is above that.
+    return Piecewise(edges, coefficients).clipped(np.minimum(lower, 0), np.maximum(upper, 0))

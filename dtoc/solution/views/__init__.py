@@ -1,0 +1,1 @@
+"""A solution as text, plots, pages and files."""

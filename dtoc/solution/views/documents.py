@@ -1,0 +1,210 @@
+"""A solution on a page, and as files."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from dtoc.files import PathLike, to_csv, write_files
+from dtoc.numerics.certificate import CONSTRAINT_ALLOWANCE
+from dtoc.numerics.trajectory import broken
+from dtoc.problem import model_of
+from dtoc.problem.views.text import controls_in_use, problem_title
+from dtoc.render.blocks import (
+    Attachment,
+    Block,
+    Finding,
+    Notice,
+    Paragraph,
+    Table,
+    sentence,
+    sketch,
+    trimmed,
+)
+from dtoc.render.canvas import render
+from dtoc.render.html import fragment
+from dtoc.render.text import listed, prose
+from dtoc.solution.result import Solution
+from dtoc.solution.views.plots import (
+    baseline_figure,
+    control_panel,
+    controls,
+    limit,
+    solution_figure,
+    state_panel,
+)
+from dtoc.solution.views.record import FILE_NAME, record_text
+from dtoc.solution.views.text import constraint_state, describe_arcs
+
+SHOWN = ("optimal", "inaccurate", "simulated")
+"""The statuses of a solution whose curves mean something."""
+
+_MOST_PANELS = 24
+_MOST_TOGETHER = 4  # more controls than this hide each other at their bounds
+
+
+def policy(solution: Solution, baseline: Solution | None = None) -> Iterator[Block]:
+    """`baseline` is the run with no control."""
+    if solution.status not in SHOWN:
+        yield Notice(sentence(f"The solve ended as {solution.status}: {solution.message}"))
+        if solution.conflicts:
+            rows = [(c.name, c.text, c.nearest, c.suggestion or "") for c in solution.conflicts]
+            headings = ["name", "constraint", "nearest limit", "one that can be met"]
+            yield trimmed(Table("conflicts", "Constraints that cannot be met.", rows, headings))
+        return
+    headline = _headline(solution, baseline)
+    yield Finding(headline, {})
+    yield Paragraph(headline)
+    if solution.status == "inaccurate":
+        yield Notice(sentence(f"This policy is not verified: {solution.message}"))
+    yield _outcomes(solution, baseline)
+    if solution.status != "simulated":
+        yield from _controls(solution)
+    yield from trajectories(solution, baseline)
+    yield Attachment(FILE_NAME, record_text(solution))
+    for name in ("states", "controls"):
+        yield Attachment(f"tables/{name}_over_time.csv", to_csv(getattr(solution, name)))
+
+
+def _headline(solution: Solution, baseline: Solution | None) -> str:
+    if solution.status == "simulated":
+        return f"The simulation gives an objective of {prose(solution.objective)}."
+    subject = "The optimal policy" if solution.status == "optimal" else "The best policy found"
+    text = f"{subject} gives an objective of {prose(solution.objective)}"
+    if model_of(solution.problem).horizon.free:
+        return f"{text}, with the final time {solution.horizon:.6g}."
+    if baseline is None:
+        return f"{text}."
+    names = listed([f"“{name}”" for name in broken(baseline.violations)], 3)
+    remark = f" The run without control breaks {names}." * bool(names)
+    return f"{text}, against {prose(baseline.objective)} without control.{remark}"
+
+
+def _outcomes(solution: Solution, baseline: Solution | None) -> Table:
+    sides = [solution] if baseline is None else [solution, baseline]
+    figures: list[Any] = [("objective", *(side.objective for side in sides))]
+    figures += [(name, *(side.outcomes[name] for side in sides)) for name in solution.outcomes]
+    if model_of(solution.problem).horizon.free:
+        figures.append(("final time", *(side.horizon for side in sides)))
+    caption = "The objective and the outcomes."
+    if baseline is None:
+        return Table("outcomes", caption, figures, ["", "value"], 7)
+    rows = [
+        (name, ours, theirs, 100 * (ours - theirs) / abs(theirs) if theirs else None)
+        for name, ours, theirs in figures
+    ]
+    return Table(
+        "outcomes", caption, rows, ["", "with control", "without", "change (%)"], (7, 7, 7, 4)
+    )
+
+
+def _controls(solution: Solution) -> Iterator[Block]:
+    names = [control.name for control in controls_in_use(solution.problem)]
+    if _MOST_TOGETHER < len(names) <= _MOST_PANELS:
+        draws = [partial(control_panel, solution, name) for name in names]
+        yield sketch("controls", "The controls over time.", draws, 3, 1.65)
+    elif names:
+        yield sketch("controls", "The controls over time.", [partial(controls, solution)])
+    if rows := [(n, describe_arcs(solution.arcs[n])) for n in names if n in solution.arcs]:
+        yield Table("arcs", "When each control is at a bound.", rows, ["control", "course"])
+
+
+def trajectories(solution: Solution, baseline: Solution | None) -> Iterator[Block]:
+    names = solution.problem.states
+    caption = "The states with and without control" if baseline else "The states"
+    if solution.status == "simulated":
+        caption += " without control"
+    if len(names) > _MOST_PANELS:
+        caption += f" (the first {_MOST_PANELS} of {len(names)})"
+    draws = [partial(state_panel, solution, baseline, name) for name in names[:_MOST_PANELS]]
+    across = 2 if len(names) in (2, 4) else 3
+    yield sketch("states", f"{caption}, each on its own scale.", draws, across, 1.9)
+
+
+def limits(solution: Solution) -> Iterator[Block]:
+    constraints = model_of(solution.problem).constraints
+    if not constraints or solution.status not in SHOWN:
+        return
+    binding = [c for c in constraints if solution.binding.get(c.name)]
+    prices = {c.name: solution.shadow_prices.get(c.name) for c in constraints}
+    if solution.shadow_prices:
+        said = [
+            f"{c.text} (shadow price {prose(solution.shadow_prices[c.name], 4)})" for c in binding
+        ]
+        yield Finding(f"Binding: {listed(said, 4)}." if said else "No constraint binds.", {})
+        yield Paragraph(
+            "A shadow price is the change in the optimal objective for each unit by which a limit "
+            "is raised; for a limit that holds at all times, raised throughout."
+        )
+    rows = [
+        (
+            "" if c.name == c.text else c.name,
+            c.text,
+            constraint_state(solution, c),
+            prices[c.name] if c in binding or prices[c.name] is None else 0.0,
+        )
+        for c in constraints
+    ]
+    headings = ["name", "constraint", "state", "shadow price"]
+    yield trimmed(Table("limits", "The constraints and their shadow prices.", rows, headings, 4))
+    # A state's bound that is never reached is not worth a picture.
+    drawn = [
+        c
+        for c in constraints
+        if c.path and (c in binding or c.name in solution.problem.constraints)
+    ]
+    for number, c in enumerate(sorted(drawn, key=lambda c: c not in binding)[:6], 1):
+        caption = f"The constraint {c.text}" + ", shaded where it binds" * (c in binding) + "."
+        draws = [partial(limit, solution, name=c.name)]
+        yield sketch(f"limit_{number}", caption, draws, height=2.4)
+
+
+def certificate(solution: Solution) -> Iterator[Block]:
+    found = solution.certificate
+    if found is None or solution.status not in SHOWN or math.isnan(found.objective_error):
+        return
+    tol = found.tolerance
+    verb = "passes" if found.passed else "fails"
+    outcome = f"{verb} its certificate at a tolerance of {prose(tol)}"
+    yield Finding(f"The policy {outcome}.", {})
+    yield Paragraph(
+        f"The controls were replayed by an independent integrator, and the policy {outcome}. "
+        "A certificate shows a local optimum; it cannot exclude a better policy far from it."
+    )
+    checks = [
+        ("error in the objective", found.objective_error, tol),
+        ("worst violation of a constraint", found.constraint_violation, CONSTRAINT_ALLOWANCE * tol),
+        ("stationarity residual", found.stationarity, found.stationarity_tolerance),
+    ]
+    rows = [(*check, "yes" if check[1] <= check[2] else "no") for check in checks]
+    headings = ["", "measured", "allowed", "met"]
+    yield Table("certificate", "The certificate. Errors are relative.", rows, headings, 2)
+
+
+def solution_files(solution: Solution) -> dict[str, str | bytes]:
+    """Each file's name and contents. The same names every time, so none is left from before."""
+    tables = ("states", "controls", "costates", "path_prices")
+    return {
+        **{f"{name}.csv": to_csv(getattr(solution, name)) for name in tables},
+        "solution.png": render(solution_figure(solution)),
+        FILE_NAME: record_text(solution),
+    }
+
+
+def save_solution(
+    solution: Solution, directory: PathLike, baseline: Solution | None = None
+) -> list[Path]:
+    files = solution_files(solution)
+    if baseline is not None:
+        files |= {f"baseline/{name}": content for name, content in solution_files(baseline).items()}
+        files["baseline.png"] = render(baseline_figure(solution, baseline))
+    return write_files(directory, files)
+
+
+def to_html(solution: Solution) -> str:
+    blocks = chain(policy(solution), limits(solution), certificate(solution))
+    return fragment(f"{problem_title(solution.problem)}: {solution.status}", blocks)

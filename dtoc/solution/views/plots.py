@@ -1,0 +1,228 @@
+"""Pictures of a solution."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from dtoc.errors import InputError, quoted
+from dtoc.problem import Array, model_of
+from dtoc.problem.views.text import controls_in_use, labelled, problem_title
+from dtoc.render.canvas import COLOURS, axes_for, literal, new_figure
+from dtoc.render.style import UNCONTROLLED, expect, finish, line_style, one_of
+from dtoc.render.text import prose
+from dtoc.solution.result import Solution, trajectory_of
+
+_LOG_RATIO = 50  # peaks this far apart cannot share a linear axis
+_FAR_BOUND = 1000
+_MOST_LIMITS = 4
+_SUFFIXES = ((1e3, "k"), (1e6, "M"), (1e9, "G"))
+
+
+def controls(
+    solution: Solution, /, ax: Axes | None = None, *, names: str | Sequence[str] | None = None
+) -> Axes:
+    """The controls over time, within their bounds; by default, those that the strategy uses."""
+    check_solution(solution)
+    every = model_of(solution.problem).controls
+    chosen = _chosen(every, names, "control")
+    if names is None:
+        chosen = [(every.index(c), c) for c in controls_in_use(solution.problem)]
+    ax, table = axes_for(ax), solution.controls[[control.name for _, control in chosen]]
+    entries = [(ax.plot(table[c.name], **line_style(i))[0], labelled(c)) for i, c in chosen]
+    if entries:
+        _span_bounds(ax, [control for _, control in chosen], table.to_numpy())
+    return over_time(ax, solution, "control", entries)
+
+
+def _span_bounds(ax: Axes, shown: Sequence[Any], values: Array) -> None:
+    """Take in 0 and the finite bounds, so that the axis never magnifies a control's noise."""
+    bounds = np.array([(control.lower, control.upper) for control in shown]).ravel()
+    # A bound such as 1e6 on a control of size 1 stands for none, and would flatten the curve.
+    size = np.abs(values[np.isfinite(values)]).max(initial=0)
+    bounds = bounds[np.abs(bounds) <= _FAR_BOUND * max(size, 1)]
+    levels = np.concatenate([[0], bounds, values[np.isfinite(values)]])
+    if margin := 0.04 * np.ptp(levels):
+        ax.set_ylim(levels.min() - margin, levels.max() + margin)
+
+
+def states(
+    solution: Solution,
+    /,
+    ax: Axes | None = None,
+    *,
+    names: str | Sequence[str] | None = None,
+    baseline: Solution | None = None,
+) -> Axes:
+    """The states over time, on a log axis if their sizes differ widely. `baseline` is dotted."""
+    check_solution(solution, baseline)
+    chosen = _chosen(model_of(solution.problem).states, names, "state")
+    ax = axes_for(ax)
+    tables = [s.states[[state.name for _, state in chosen]] for s in (solution, baseline) if s]
+    entries = [(ax.plot(tables[0][s.name], **line_style(i))[0], labelled(s)) for i, s in chosen]
+    if baseline is not None:
+        for index, state in chosen:
+            colour = {"color": line_style(index)["color"]} if len(chosen) > 1 else {}
+            ax.plot(tables[1][state.name], **UNCONTROLLED | colour)
+        entries.append((Line2D([], [], **UNCONTROLLED), baseline_label(baseline)))
+    peaks = np.concatenate([table.abs().max().to_numpy() for table in tables])
+    peaks = peaks[peaks > 1e-14 * peaks.max()]
+    positive = all((table.min() >= -1e-6 * table.max()).all() for table in tables)
+    if positive and len(peaks) and peaks.max() > _LOG_RATIO * peaks.min():
+        ax.set_yscale("log")
+        lowest = np.nanmin([table[table > 0].min(axis=None) for table in tables])
+        depth = 300 if len(chosen) > 1 else 1e4  # how far a state is followed down from its peak
+        ax.set_ylim(max(peaks.min() / depth, lowest / 2), 2 * peaks.max())
+    return over_time(ax, solution, "state", entries)
+
+
+def costates(
+    solution: Solution, /, ax: Axes | None = None, *, names: str | Sequence[str] | None = None
+) -> Axes:
+    """The costates over time; logarithmic on both sides of zero, if most would lie flat on it."""
+    check_solution(solution)
+    table = solution.costates
+    if table.empty:
+        raise InputError("this result has no costates, since nothing was optimised")
+    chosen = _chosen(model_of(solution.problem).states, names, "state")
+    ax, table = axes_for(ax), table[[state.name for _, state in chosen]]
+    sizes = table.abs().to_numpy()
+    typical, largest = np.median(sizes), sizes.max()
+    if 0 < 100 * typical < largest < np.inf:
+        ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(max(typical, 1e-6 * largest))))
+    entries = [(ax.plot(table[s.name], **line_style(i))[0], labelled(s)) for i, s in chosen]
+    return over_time(ax, solution, "costate", entries)
+
+
+def limit(solution: Solution, /, ax: Axes | None = None, *, name: str | None = None) -> Axes:
+    """A path constraint's quantity against its limit, shaded where it binds. Default: the first."""
+    check_solution(solution)
+    constraints = {c.name: c for c in model_of(solution.problem).path_constraints}
+    constraint = constraints[one_of("path constraint", name, constraints)]
+    ax, times = axes_for(ax), solution.controls.index.to_numpy()
+    quantity, bound = trajectory_of(solution).at([constraint.quantity, constraint.limit], times)
+    entries: list[tuple[Any, str]] = [
+        (ax.plot(times, quantity, **line_style(0))[0], constraint.text),
+        (ax.plot(times, bound, color=COLOURS[1], linestyle="--")[0], "limit"),
+    ]
+    binding = solution.binding.get(constraint.name, ())
+    if spans := [ax.axvspan(*span, color=COLOURS[1], alpha=0.12, lw=0) for span in binding]:
+        price = solution.shadow_prices.get(constraint.name)
+        entries.append((spans[0], f"binds; shadow price {prose(price, 4)}" if price else "binds"))
+    ylabel = "limit" if constraint.name == constraint.text else constraint.name
+    return over_time(ax, solution, ylabel, entries)
+
+
+def control_panel(solution: Solution, name: str, ax: Axes) -> None:
+    """One control within its bounds, as one of many small panels."""
+    control = next(c for c in model_of(solution.problem).controls if c.name == name)
+    ax.plot(solution.controls[name], **line_style(0))
+    _span_bounds(ax, [control], solution.controls[name].to_numpy())
+    _titled(over_time(ax, solution, "", []), labelled(control))
+
+
+def state_panel(solution: Solution, baseline: Solution | None, name: str, ax: Axes) -> None:
+    """One state with and without control, as one of many small panels."""
+    states(solution, ax, names=name, baseline=baseline)
+    ax.lines[0].set(**line_style(0))
+    _remove_legend(ax)
+    if ax.get_yscale() == "linear":
+        ax.yaxis.set_major_formatter(lambda value, _: _brief(value, np.ptp(ax.get_ylim())))
+    entries = list(zip(ax.lines, ["with control", "without control"], strict=False))
+    over_time(ax, solution, "", entries if baseline else [])
+    _titled(ax, labelled(next(s for s in model_of(solution.problem).states if s.name == name)))
+
+
+def _brief(value: float, span: float) -> str:
+    """A tick in few letters, such as 1.5M, with the digits that the axis's `span` calls for."""
+    if abs(value) < 1e-9 * span:
+        return "0"
+    digits = max(3, int(np.log10(abs(value) / span)) + 3)
+    size, suffix = next((p for p in _SUFFIXES if p[0] <= abs(value) < 1000 * p[0]), (1, ""))
+    return f"{value / size:.{digits if suffix else max(digits, 4)}g}{suffix}".replace("-", "−")
+
+
+def _titled(ax: Axes, title: str) -> None:
+    ax.set_title(literal(title, 24, 2), fontsize="small", loc="left")
+    ax.tick_params(labelsize="small")
+    ax.xaxis.label.set_fontsize("small")
+
+
+def _remove_legend(ax: Axes) -> None:
+    if (legend := ax.get_legend()) is not None:
+        legend.remove()
+
+
+def check_solution(solution: Solution, baseline: Solution | None = None) -> None:
+    for each in [solution] if baseline is None else [solution, baseline]:
+        expect(each, Solution, "dtoc.solve() or dtoc.simulate()")
+    if baseline is not None and baseline.problem.states != solution.problem.states:
+        raise InputError("baseline: must be a solution of a problem with the same states")
+
+
+def baseline_label(baseline: Solution) -> str:
+    return "baseline" if baseline.controls.any(axis=None) else "without control"
+
+
+def over_time(ax: Axes, solution: Solution, ylabel: str, entries: list[Any]) -> Axes:
+    ax.set_xlim(0, solution.horizon)
+    return finish(ax, "time", ylabel, entries)
+
+
+def _chosen(entries: Sequence[Any], names: Any, kind: str) -> list[tuple[int, Any]]:
+    """Each with its place among them all, so that it has the same colour in every plot."""
+    if names is None:
+        return list(enumerate(entries))
+    wanted = (
+        [names] if isinstance(names, str) else list(names) if isinstance(names, Iterable) else []
+    )
+    if not wanted:
+        raise InputError(f"names: expected a {kind}'s name or a list of them, not {quoted(names)}")
+    known = [entry.name for entry in entries]
+    places = dict.fromkeys(known.index(one_of(kind, str(name), known)) for name in wanted)
+    return [(place, entries[place]) for place in places]
+
+
+def stacked(title: str, rows: int) -> tuple[Figure, list[Axes]]:
+    """Axes one above the other, on one axis of time."""
+    figure = new_figure(9, 0.7 + 2.5 * rows)
+    figure.suptitle(literal(title, 90))
+    return figure, list(figure.subplots(rows, squeeze=False, sharex=True)[:, 0])
+
+
+def solution_figure(solution: Solution) -> Figure:
+    """Controls, states, and each path constraint that binds or is broken."""
+    model = model_of(solution.problem)
+    limits = [c.name for c in model.path_constraints if solution.binding[c.name]][:_MOST_LIMITS]
+    used = bool(controls_in_use(solution.problem))
+    objective = f", objective {solution.objective:.7g}" if np.isfinite(solution.objective) else ""
+    title = f"{problem_title(solution.problem)}: {solution.status}{objective}"
+    figure, axes = stacked(title, 1 + used + len(limits))
+    if used:
+        controls(solution, axes[0])
+    states(solution, axes[used])
+    for ax, name in zip(axes[1 + used :], limits, strict=True):
+        limit(solution, ax, name=name)
+    for ax in axes[:-1]:
+        ax.set_xlabel("")
+    return figure
+
+
+def baseline_figure(optimum: Solution, baseline: Solution) -> Figure:
+    """The constrained optimum beside the policy that stops when the stock is gone."""
+    figure = new_figure(12, 6)
+    axes = figure.subplots(2, 2, sharex=True, sharey="row")
+    sides = {"optimum": optimum, "stop when spent": baseline}
+    bottoms = []
+    for (top, bottom), (title, solution) in zip(axes.T, sides.items(), strict=True):
+        controls(solution, top).set(title=f"{title}: {solution.objective:.6g}", xlabel="")
+        bottoms.append(states(solution, bottom).get_ylim())
+    axes[1, 0].set_ylim(np.min(bottoms), np.max(bottoms))  # the axis is shared
+    for ax in axes[:, 0]:
+        _remove_legend(ax)
+    return figure

@@ -1,0 +1,133 @@
+"""The saved form of a Solution: one versioned JSON document."""
+
+from __future__ import annotations
+
+import json
+import math
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dtoc.errors import InputError, located, quoted
+from dtoc.files import PathLike, decode, read_bytes, to_json
+from dtoc.numerics.arcs import Arc
+from dtoc.numerics.certificate import Certificate
+from dtoc.numerics.piecewise import Piecewise
+from dtoc.problem import model_of
+from dtoc.problem.problem import build
+from dtoc.solution.result import Conflict, Solution, curves_of
+from dtoc.version import __version__
+
+FORMAT = 1
+KIND = "dtoc solution"
+FILE_NAME = "solution.json"
+_MAX_BYTES = 2_000_000_000
+
+
+def record_text(solution: Solution) -> str:
+    """Everything needed to have `solution` again, and to say how it was made."""
+    header = {"kind": KIND, "format": FORMAT, "versions": _versions()}
+    return to_json(header | {"problem_file": solution.problem.to_dict()} | _body(solution), None)
+
+
+def _body(solution: Solution) -> dict[str, Any]:
+    curves = {
+        name: {"edges": curve.edges, "coefficients": curve.coefficients}
+        for name, curve in curves_of(solution).items()
+    }
+    optima = [_body(optimum) for optimum in solution.local_optima]
+    return solution.to_dict() | {"local_optima": optima, "curves": curves}
+
+
+def _versions() -> dict[str, str]:
+    versions = {"dtoc": __version__, "python": platform.python_version()}
+    for package in ("numpy", "scipy", "pyomo", "cyipopt-wheels", "cyipopt"):
+        try:
+            versions[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            continue
+    return versions
+
+
+def load_solution(path: PathLike) -> Solution:
+    """The solution that `Solution.save` or `--out` wrote: its directory, or its `solution.json`."""
+    path = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
+    data = read_bytes(path, _MAX_BYTES)
+    with located(path):
+        text = decode(data)
+        try:
+            record = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"is not JSON: {error}") from None
+        if not isinstance(record, dict) or record.get("kind") != KIND:
+            raise InputError("is not a solution saved by dtoc")
+        if record.get("format") != FORMAT:
+            raise InputError(f"this dtoc reads format {FORMAT}, not {quoted(record.get('format'))}")
+        try:
+            strategy = record["strategy"]
+            strategy = tuple(strategy) if isinstance(strategy, list) else strategy
+            return _solution(record, build(record["problem_file"], strategy))
+        except InputError:
+            raise
+        except KeyError as error:
+            raise InputError(f"is damaged: {error} is missing") from None
+        except (TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"is damaged: {error}") from None
+
+
+def _number(value: Any) -> float:
+    return math.nan if value is None else float(value)
+
+
+def _numbers(values: dict[str, Any]) -> dict[str, float]:
+    return {name: _number(value) for name, value in values.items()}
+
+
+def _solution(record: dict[str, Any], problem: Any) -> Solution:
+    certificate = record["certificate"]
+    if certificate is not None:
+        figures = ("tolerance", "replayed_objective", "objective_error", "constraint_violation")
+        certificate = Certificate(
+            **{
+                key: _number(certificate[key])
+                for key in (*figures, "stationarity", "stationarity_tolerance")
+            },
+            worst_constraint=certificate["worst_constraint"],
+            failures=tuple(certificate["failures"]),
+        )
+    rows = dict.fromkeys(("states", "costates"), len(problem.states))
+    rows |= {"controls": len(problem.controls), "prices": len(model_of(problem).path_constraints)}
+    names = {"states", "controls", *record["curves"]}
+    return Solution(
+        problem=problem,
+        status=str(record["status"]),
+        message=str(record["message"]),
+        method=str(record["method"]),
+        iterations=int(record["iterations"]),
+        seconds=float(record["seconds"]),
+        outcomes=_numbers(record["outcomes"]),
+        shadow_prices=_numbers(record["shadow_prices"]),
+        violations=_numbers(record["violations"]),
+        objective=_number(record["objective"]),
+        certificate=certificate,
+        arcs={name: tuple(Arc(**arc) for arc in arcs) for name, arcs in record["arcs"].items()},
+        binding={name: tuple(map(tuple, spans)) for name, spans in record["binding"].items()},
+        conflicts=tuple(Conflict(**conflict) for conflict in record["conflicts"]),
+        local_optima=tuple(_solution(optimum, problem) for optimum in record["local_optima"]),
+        settings=dict(record["settings"]),
+        statistics=dict(record["statistics"]),
+        _curves={name: _curve(record["curves"][name], rows[name]) for name in names},
+    )
+
+
+def _curve(entry: dict[str, Any], rows: int) -> Piecewise:
+    edges = np.array(entry["edges"], dtype=float)
+    if edges.ndim != 1 or len(edges) < 2 or not (np.diff(edges) > 0).all():
+        raise ValueError("a curve's edges do not increase")
+    coefficients = np.array(entry["coefficients"], dtype=float)
+    if rows and not coefficients.size:
+        raise ValueError("a curve has no coefficients")
+    return Piecewise(edges, coefficients.reshape(rows, len(edges) - 1, -1 if rows else 1))

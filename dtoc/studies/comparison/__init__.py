@@ -1,0 +1,1 @@
+"""Solving each strategy, and ranking them against doing nothing."""

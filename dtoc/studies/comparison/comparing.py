@@ -1,0 +1,262 @@
+"""`dtoc.compare`: solving each strategy, and ranking them against doing nothing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+from dtoc.errors import InputError, SolveError, located, quoted, unknown
+from dtoc.frozen import FrozenDict
+from dtoc.numerics.trajectory import broken
+from dtoc.parallel.lanes import Failure, Placement, run_all
+from dtoc.problem import Problem, model_of
+from dtoc.problem.lowering import objective_source
+from dtoc.settings import Progress, Settings
+from dtoc.solution.simulation import simulate
+from dtoc.solving import solve, solver_of
+from dtoc.studies.comparison.result import Comparison
+from dtoc.studies.cost_effectiveness.appraisal import Rules, appraise
+from dtoc.studies.cost_effectiveness.ranking import Option
+from dtoc.studies.status import GOOD
+from dtoc.studies.variants import listed, strategy_name, under, with_outcomes
+
+MAX_COMBINED = 10
+TIES_PER_TOL = 100
+"""The objective is stationary at an optimum and its parts are not, so they are less accurate."""
+
+
+def compare(
+    problem: Problem,
+    *,
+    strategies: Sequence[str | Sequence[str]] | None = None,
+    cost: str | None = None,
+    effect: str | None = None,
+    gain: bool = False,
+    groups: Mapping[str, Sequence[str]] | str | None = None,
+    convention: str = "standard",
+    willingness_to_pay: float | None = None,
+    ties: float | None = None,
+    method: str = "direct",
+    tol: float = 1e-6,
+    jobs: int | None = None,
+    executor: Any = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    check: bool = True,
+) -> Comparison:
+    """Solve the named strategies, or every combination of controls, and run with no control.
+
+    `cost` and `effect` are each an outcome, `objective`, or an expression of functionals; by
+    default the outcomes `cost` and `burden`. The effect is averted, unless `gain` says that more
+    of it is better. `groups` maps a group's name to its strategies, or is `"size"` to group by the
+    number of controls. `convention` and `willingness_to_pay` are as for `dtoc.icer`. Outcomes that
+    differ by less than the fraction `ties` (by default 100 `tol`) count as equal.
+
+    `jobs`, `executor` and `scheduler` are as for `dtoc.scan`. A strategy that fails has its status
+    and message in the table, and is left out of the ranking. Only if every strategy fails is a
+    SolveError raised, which carries the comparison; `check=False` returns it instead.
+    """
+    model_of(problem)
+    Settings(method, tol)
+    placement = Placement(jobs, executor, scheduler)
+    default_ties = min(TIES_PER_TOL * tol, 0.01)
+    rules = Rules(convention, willingness_to_pay, default_ties if ties is None else ties)
+    problem, cost = _measured(problem, "cost", cost, "cost")
+    problem, effect = _measured(problem, "effect", effect, "burden")
+
+    variants = _variants(problem, strategies)
+    rules.check_size(len(variants))
+    baseline = "none"
+    while baseline in variants:
+        baseline = f"({baseline})"
+    membership = _membership(variants, groups)
+    variants = {baseline: problem.with_strategy([])} | variants
+    names, results = list(variants), {}
+
+    def receive(index: int, result: Any) -> None:
+        results[names[index]] = result
+        if progress is not None:
+            status = "failed" if isinstance(result, Failure) else result.status
+            progress(f"{len(results)} of {len(names)} strategies; {names[index]}: {status}")
+
+    if progress is not None:
+        progress(f"0 of {len(names)} strategies")
+    tasks = {index: (variants[name], name == baseline) for index, name in enumerate(names)}
+    run_all(_Work(method, tol), tasks, placement, receive, 2, lambda: solver_of(method))
+
+    rows = [_figures(name, results[name], cost, effect) for name in names]
+    options = []
+    for row in rows:
+        change = row["burden"] - rows[0]["burden"]
+        row["averted"] = (change if gain else -change) + 0.0
+        recovered = row.pop("recovered")
+        row["iar"] = row["averted"] / recovered if recovered > 0 else math.nan
+        if math.isfinite(row["cost"]) and math.isfinite(row["averted"]):
+            options.append(rules.option(row["name"], row["cost"], row["averted"], row["burden"]))
+    ranked = appraise(options, rules, membership)
+    solutions = {name: results[name] for name in names if not isinstance(results[name], Failure)}
+    comparison = Comparison(
+        convention=convention,
+        willingness_to_pay=willingness_to_pay,
+        best=ranked.best,
+        final=ranked.final,
+        _rows=_merged(rows, ranked._rows, rules, membership),
+        _steps=ranked._steps,
+        _dominance=ranked._dominance,
+        problem=problem,
+        cost=cost,
+        effect=effect,
+        solutions=FrozenDict(solutions),
+        notes=tuple(_notes(variants, rows[0], cost, effect)),
+        _gain=bool(gain),
+    )
+    if check and comparison.status == "failed":
+        cause = "{name!r} is {status}: {message}".format_map(comparison._rows[1])
+        raise SolveError(f"failed: no strategy was solved; {cause}", comparison)
+    return comparison
+
+
+@dataclass(frozen=True)
+class _Work:
+    method: str
+    tol: float
+
+    def __call__(self, task: tuple[Problem, bool], carry: None) -> tuple[Any, None]:
+        problem, uncontrolled = task
+        if uncontrolled:  # not a solve: doing nothing is a comparator even if it breaks a limit
+            return simulate(problem), None
+        return solve(problem, method=self.method, tol=self.tol, check=False), None
+
+
+def _measured(
+    problem: Problem, role: str, chosen: str | None, default: str
+) -> tuple[Problem, str | None]:
+    """`problem` with the chosen quantity among its outcomes, and that quantity's name."""
+    model = model_of(problem)
+    if chosen is None:
+        return problem, default if default in model.outcomes else None
+    with located(role):
+        if not isinstance(chosen, str):
+            raise InputError(f"expected an outcome's name or an expression, not {quoted(chosen)}")
+        if chosen in model.outcomes or chosen == "objective":
+            return problem, chosen
+        declared = (*problem.states, *problem.controls, *model.scope.definitions, "tf")
+        if chosen.isidentifier() and chosen not in declared:
+            raise unknown("outcome", chosen, [*model.outcomes, "objective"])
+        model.scope.check(chosen, "total")
+    return with_outcomes(problem, {chosen: chosen}), chosen
+
+
+def _variants(problem: Problem, strategies: Any) -> dict[str, Problem]:
+    """The problems to solve, by name."""
+    if strategies is None and problem.strategy is not None:
+        strategies = [problem.strategy]
+    if strategies is None and not problem.strategies:
+        controls = problem.controls
+        if len(controls) > MAX_COMBINED:
+            raise InputError(
+                f"{len(controls)} controls have too many combinations (the limit is "
+                f"{MAX_COMBINED} controls); name the ones to compare in [strategies]"
+            )
+        sizes = range(1, len(controls) + 1)
+        names = ["+".join(chosen) for size in sizes for chosen in combinations(controls, size)]
+    else:
+        with located("strategies"):
+            chosen = listed(problem.strategies if strategies is None else strategies)
+        names = [strategy_name(strategy) for strategy in chosen]
+    variants = {name: under(problem, name) for name in names}
+    if "none" in variants and not _size(variants["none"]):
+        del variants["none"]  # it is always run
+    if not variants:
+        raise InputError("there is nothing to compare: no strategy uses a control")
+    return variants
+
+
+def _size(problem: Problem) -> int:
+    return sum(bool(control.lower or control.upper) for control in model_of(problem).controls)
+
+
+def _membership(variants: Mapping[str, Problem], groups: Any) -> dict[str, str]:
+    """Each strategy's group."""
+    if groups is None:
+        return {}
+    if isinstance(groups, str) and groups == "size":
+        sizes = {name: _size(problem) for name, problem in variants.items()}
+        return {name: f"{size} control{'s' * (size != 1)}" for name, size in sizes.items()}
+    if not isinstance(groups, Mapping):
+        raise InputError(f"groups: expected 'size' or lists by name, not {quoted(groups)}")
+    membership: dict[str, str] = {}
+    for group, members in groups.items():
+        with located(f"group {group}"):
+            for name in map(strategy_name, listed(members)):
+                if name not in variants:
+                    raise unknown("strategy", name, variants)
+                if membership.setdefault(name, str(group)) != str(group):
+                    raise InputError(f"{quoted(name)} is already in {quoted(membership[name])}")
+    return membership | {name: "others" for name in variants if name not in membership}
+
+
+def _figures(name: str, result: Any, cost: str | None, effect: str | None) -> dict[str, Any]:
+    """A strategy's own figures. Those of a solve that was not verified are withheld."""
+    status = "failed" if isinstance(result, Failure) else result.status
+    values = {"objective": result.objective, **result.outcomes} if status in GOOD else {}
+    remarkable = status not in GOOD or (status == "simulated" and broken(result.violations))
+    return {
+        "name": name,
+        "status": status,
+        "objective": result.objective if values else math.nan,
+        "cost": values.get(cost, math.nan),
+        "burden": values.get(effect, math.nan),
+        "recovered": values.get("recovered", math.nan),
+        "message": result.message if remarkable else "",
+    }
+
+
+def _merged(
+    rows: Sequence[dict[str, Any]],
+    ranked: Sequence[Mapping[str, Any]],
+    rules: Rules,
+    membership: Mapping[str, str],
+) -> tuple[Mapping[str, Any], ...]:
+    """Each strategy's figures beside its ranking, which is blank for one that has none."""
+    verdicts = {row["name"]: row for row in ranked}
+    (example,) = appraise([Option("", 0, 0)], rules)._rows
+    blank = {key: math.nan if key in ("acer", "icer", "net_benefit") else None for key in example}
+    keys = [key for key in example if key not in ("name", "cost", "effect")]
+    merged = []
+    for row in rows:
+        name, message = row["name"], row.pop("message")
+        group = {"group": membership.get(name)} if membership else {}
+        verdict = {key: verdicts.get(name, blank)[key] for key in keys}
+        merged.append(FrozenDict({"name": name} | group | row | verdict | {"message": message}))
+    return tuple(merged)
+
+
+def _notes(
+    variants: Mapping[str, Problem],
+    baseline: Mapping[str, Any],
+    cost: str | None,
+    effect: str | None,
+) -> list[str]:
+    notes = [
+        f"Nothing is ranked, since there is no {role}: define the outcome '{outcome}', "
+        f"or choose the {role}."
+        for role, outcome, name in (("cost", "cost", cost), ("effect", "burden", effect))
+        if name is None
+    ]
+    if baseline["status"] not in GOOD:
+        notes.append("Nothing is ranked, since the uncontrolled run failed.")
+    uncontrolled = variants[baseline["name"]]
+    fields = uncontrolled.to_dict()
+    shared = objective_source(fields, None)
+    if own := [n for n, p in variants.items() if objective_source(fields, p.strategy) != shared]:
+        notes.append(f"These have objectives of their own, not comparable: {', '.join(own)}.")
+    if (horizon := model_of(uncontrolled).horizon).free:
+        notes.append(
+            f"The final time is free, so each strategy has its own; the uncontrolled run ends at "
+            f"{horizon.guess:g}."
+        )
+    return notes

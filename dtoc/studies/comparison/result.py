@@ -1,0 +1,162 @@
+"""What a comparison of strategies returns: the ranking, the solutions, and curves over time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dtoc.algebra import array_function, gradient
+from dtoc.errors import InputError, unknown
+from dtoc.files import PathLike, plain
+from dtoc.problem import FINAL_TIME, Array, Problem, model_of
+from dtoc.solution.result import Solution, trajectory_of
+from dtoc.studies.cost_effectiveness.result import CostEffectiveness, Row
+from dtoc.studies.status import GOOD, completeness
+from dtoc.studies.variants import unused_name
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TIMES = 401
+WIDE = 30  # figures that span this factor need a logarithmic axis
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(CostEffectiveness):
+    """Solved strategies, ranked. The first row of the table is the uncontrolled run."""
+
+    problem: Problem
+    cost: str | None  # the outcomes that were used; None where the problem has none
+    effect: str | None
+    solutions: Mapping[str, Solution]  # with the last iterate of a solve that failed
+    notes: tuple[str, ...]
+    _gain: bool
+
+    @property
+    def status(self) -> str:
+        """`complete`, `partial` or `failed`, as all, some or none of the strategies were solved."""
+        solved = sum(row["status"] == "optimal" for row in self._rows)
+        return completeness(solved and len(self._good()), len(self._rows))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each strategy: its ranking, the problem's other outcomes, and a message."""
+        table, good = super().table, self._good()
+        for name in model_of(self.problem).outcomes:
+            if (name, name) not in (("cost", self.cost), ("burden", self.effect)):
+                values = [good[s].outcomes[name] if s in good else np.nan for s in table.index]
+                column = unused_name(name, ["strategy", *table], "outcome")
+                table.insert(len(table.columns) - 1, column, values)
+        return table
+
+    def cost_over_time(self, cost: str | None = None, *, cumulative: bool = True) -> pd.DataFrame:
+        """The cost so far, or its rate, by time and strategy.
+
+        `cost` is an outcome or `objective`; by default, the cost that was ranked.
+        """
+        import pandas as pd
+
+        cost = cost or self.cost or "objective"
+        if cost not in (known := [*model_of(self.problem).outcomes, "objective"]):
+            raise unknown("outcome", cost, known)
+        good = self._good()
+        times = np.linspace(0, max((s.horizon for s in good.values()), default=0), _TIMES)
+        curves = {name: _running(s, cost, times, cumulative) for name, s in good.items()}
+        return pd.DataFrame(curves, index=pd.Index(times, name=_time_label(good)))
+
+    def efficacy(self, strategy: str) -> pd.DataFrame:
+        """(x(0) - x(t))/x(0) by time, for each infected state x that does not start at zero.
+
+        A problem with no [epidemic] section has every state counted.
+        """
+        if strategy not in self._good():
+            if any(row["name"] == strategy for row in self._rows):
+                raise InputError(f"strategy {strategy!r} has no solution")
+            raise unknown("strategy", strategy, self._good())
+        solution, epidemic = self.solutions[strategy], model_of(self.problem).epidemic
+        names = epidemic.infected if epidemic else self.problem.states
+        initial = dict(zip(self.problem.states, model_of(self.problem).initial, strict=True))
+        start = {name: initial[name] for name in names if initial[name]}
+        states = solution.at(np.linspace(0, solution.horizon, _TIMES))[list(start)]
+        return 1 - states / np.array(list(start.values()))
+
+    def to_dict(self) -> dict[str, Any]:
+        document = {"problem": self.problem.name, "status": self.status}
+        document |= plain({"cost": self.cost, "effect": self.effect, "notes": self.notes})
+        ranking, good = super().to_dict(), self._good()
+        for row in ranking["strategies"]:
+            row["outcomes"] = plain(good[row["name"]].outcomes) if row["name"] in good else {}
+        return document | ranking
+
+    def plot(self) -> Any:
+        """A Matplotlib figure of the frontier, the cost over time and the efficacy curves."""
+        from dtoc.studies.comparison.views.plots import comparison_figure
+
+        return comparison_figure(self)
+
+    def save(self, directory: PathLike) -> list[Path]:
+        """Write the tables and curves as CSV, the figures as JSON, and the pictures."""
+        from dtoc.studies.comparison.views.documents import save_comparison
+
+        return save_comparison(self, directory)
+
+    def _repr_html_(self) -> str:
+        from dtoc.studies.comparison.views.documents import to_html
+
+        return to_html(self)
+
+    def __str__(self) -> str:
+        from dtoc.studies.comparison.views.text import comparison_text
+
+        return comparison_text(self)
+
+    def _plane(self, rows: Sequence[Row]) -> tuple[str, str, str]:
+        effect, cost, left = (
+            self.effect or "effect",
+            self.cost or "cost",
+            [r["burden"] for r in rows],
+        )
+        # Strategies that each avert nearly everything differ only in what they leave.
+        if rows and not self._gain and 0 < WIDE * min(left) < max(left):
+            return "burden", f"{effect} left (less to the right)", cost
+        return "averted", f"{effect} {'gained' if self._gain else 'averted'}", cost
+
+    def _good(self) -> dict[str, Solution]:
+        return {name: s for name, s in self.solutions.items() if s.status in GOOD}
+
+
+def _time_label(names: Mapping[str, Any]) -> str:
+    return "time (t)" if "time" in names else "time"
+
+
+def _running(solution: Solution, outcome: str, times: Array, cumulative: bool) -> Array:
+    """A total as it stands at each time, or the rate at which its integrals add to it."""
+    trajectory = trajectory_of(solution)
+    model, functionals = trajectory.model, trajectory.model.functionals
+    total = model.outcomes.get(outcome, model.objective)
+    inside = np.minimum(times, trajectory.tf)
+    bodies = [f.body for f in functionals]
+    now = trajectory.at(bodies, inside)
+    so_far = {
+        "integral": trajectory.running_integrals(bodies)(inside),
+        "final": now,
+        "peak": np.maximum.accumulate(now, axis=-1),
+    }
+    leaves = [f.symbol for f in functionals]
+    outputs = [total] if cumulative else gradient(total, leaves)
+    function = array_function([leaves, model.p, [FINAL_TIME]], outputs)
+    with np.errstate(all="ignore"):
+        values = function(
+            [so_far[f.kind][k] for k, f in enumerate(functionals)],
+            np.array(list(model.parameters.values())),
+            [np.float64(trajectory.tf)],
+        )
+    if cumulative:
+        curve = values[0]
+    else:
+        curve = sum(values[k] * now[k] for k, f in enumerate(functionals) if f.kind == "integral")
+    return np.where(times <= trajectory.tf * (1 + 1e-9), curve, np.nan)

@@ -1,0 +1,96 @@
+"""A comparison on a page, and as files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from dtoc.files import PathLike, to_csv, write_files
+from dtoc.problem.views.text import controls_in_use
+from dtoc.render.blocks import (
+    Block,
+    Finding,
+    Notice,
+    Paragraph,
+    Table,
+    sentence,
+    sketch,
+)
+from dtoc.render.canvas import render
+from dtoc.render.html import fragment
+from dtoc.render.style import panels
+from dtoc.render.text import listed
+from dtoc.studies.comparison.result import Comparison
+from dtoc.studies.comparison.views.plots import cost_panels, efficacy_panels
+from dtoc.studies.comparison.views.text import columns_of
+from dtoc.studies.cost_effectiveness.views.documents import ranking, ranking_files
+from dtoc.studies.cost_effectiveness.views.plots import frontier
+from dtoc.studies.status import GOOD
+
+_FRONTIER = "Cost against effect, with the efficient frontier."
+
+
+def strategies(comparison: Comparison) -> Iterator[Block]:
+    rows, solved = comparison._rows, comparison._good()
+    efficient = sorted((row for row in rows if row["dominance"] == "none"), key=lambda r: r["cost"])
+    names = [row["name"] for row in efficient if row is not rows[0]]
+    held = f"strategies {listed(names)}" if len(names) > 1 else f"strategy {listed(names)} alone"
+    said = f"Of the {len(rows) - 1} compared, the cost-effectiveness frontier holds {held}."
+    yield Finding(said if names else "", {"comparison": comparison.to_dict()})
+    opening = f"Each strategy is optimised, and compared with no control ({rows[0]['name']})."
+    if comparison.cost and comparison.effect:
+        change = "gained" if comparison._gain else "averted"
+        opening += f" They are ranked by {comparison.cost} against {comparison.effect} {change}."
+    yield Paragraph(" ".join([opening, *comparison.notes]))
+    for row in rows:
+        if row["status"] not in GOOD:
+            yield Notice(sentence(f"Strategy {row['name']}: {row['status']}: {row['message']}"))
+        elif row["message"]:
+            yield Paragraph(sentence(f"Strategy {row['name']}: {row['message']}"))
+    if comparison.problem.strategies:
+        members = [
+            (name, ", ".join(control.name for control in controls_in_use(solution.problem)))
+            for name, solution in comparison.solutions.items()
+            if name != rows[0]["name"]
+        ]
+        headings = ["strategy", "controls"]
+        yield Table(
+            "strategy_controls", "The controls of each strategy.", members, headings, folded=True
+        )
+    yield from ranking(comparison, columns_of(comparison))
+    if len(solved) < 2:
+        return
+    if efficient:
+        yield sketch("frontier", _FRONTIER, [partial(frontier, comparison)], height=3.9)
+    caption = f"Each strategy's {comparison.cost or 'objective'} over time: its rate, and its sum."
+    yield sketch("cost_over_time", caption, cost_panels(comparison), 2, 2.6)
+    if draws := efficacy_panels(comparison):
+        caption = "Efficacy: the fall in a state since the start, as a share of its initial value."
+        yield sketch("efficacy", caption, draws, 2, 2.3)
+
+
+def save_comparison(comparison: Comparison, directory: PathLike) -> list[Path]:
+    files = ranking_files(comparison)
+    if names := list(comparison._good()):
+        curves = [
+            (name, time, state, value)
+            for name in names
+            for state, column in comparison.efficacy(name).items()
+            for time, value in column.items()
+        ]
+        efficacy = pd.DataFrame(curves, columns=["strategy", "time", "state", "efficacy"])
+        files |= {
+            "cost_over_time.csv": to_csv(comparison.cost_over_time()),
+            "cost_over_time.png": render(panels(cost_panels(comparison))),
+            "efficacy.csv": to_csv(efficacy, index=False),
+        }
+        if draws := efficacy_panels(comparison):
+            files["efficacy.png"] = render(panels(draws))
+    return write_files(directory, files)
+
+
+def to_html(comparison: Comparison) -> str:
+    return fragment(f"{comparison.problem.name}: strategies", strategies(comparison))

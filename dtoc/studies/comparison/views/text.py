@@ -1,0 +1,35 @@
+"""A comparison as text for a terminal."""
+
+from __future__ import annotations
+
+from dtoc.render.text import cell_text, printable
+from dtoc.studies.comparison.result import Comparison
+from dtoc.studies.cost_effectiveness.views.text import (
+    RANKING,
+    ranking_text,
+)
+from dtoc.studies.status import GOOD
+
+
+def comparison_text(comparison: Comparison) -> str:
+    title, change = comparison.problem.name, "gained" if comparison._gain else "averted"
+    if comparison.cost and comparison.effect:
+        title += f": {comparison.cost} against {comparison.effect} {change}"
+    rows = [row for row in comparison._rows if row["message"]]
+    remarks = [*(f"{r['name']}: {r['status']}: {r['message']}" for r in rows), *comparison.notes]
+    lines = [printable(title), "", ranking_text(comparison, columns_of(comparison))]
+    return "\n".join([*lines, *[""] * bool(remarks), *map(printable, remarks)])
+
+
+def columns_of(comparison: Comparison) -> dict[str, str]:
+    """The heading of each column that says something, by its key in the rows."""
+    rows, change = comparison._rows, "gained" if comparison._gain else "averted"
+    headings = {"name": "strategy", "group": "group", "status": "status", "objective": "objective"}
+    headings |= {"cost": "cost", "burden": comparison.effect or "", "averted": change, "iar": "IAR"}
+    if all(row["status"] in GOOD for row in rows):
+        del headings["status"]
+    return {
+        key: heading
+        for key, heading in (headings | RANKING).items()
+        if any(cell_text(row.get(key)) != "-" for row in rows)
+    }

@@ -1,0 +1,1 @@
+"""Dominance, the efficient frontier and incremental cost-effectiveness ratios."""

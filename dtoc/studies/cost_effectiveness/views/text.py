@@ -1,0 +1,82 @@
+"""A cost-effectiveness analysis as text for a terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from typing import Any
+
+from dtoc.render.text import aligned, printable
+from dtoc.studies.cost_effectiveness.result import CostEffectiveness, Row
+
+_METHODS = {
+    "standard": "Each ICER is against the next cheaper strategy on the frontier.",
+    "neighbours": "Each ICER is against the next less effective strategy; the least ICER wins.",
+    "stepwise": "The highest ICER between neighbours in effect is eliminated, until one is left.",
+}
+RANKING = {
+    "acer": "ACER",
+    "icer": "ICER",
+    "against": "against",
+    "dominance": "dominated",
+    "rank": "rank",
+    "net_benefit": "net benefit",
+}
+HEADINGS = {"name": "strategy", "group": "group", "cost": "cost", "effect": "effect"} | RANKING
+
+
+def ranking_cells(
+    rows: Sequence[Row], headings: Mapping[str, str]
+) -> tuple[list[list[Any]], list[str]]:
+    keys = [key for key in headings if rows and key in rows[0]]
+    shown = [{**row, "dominance": "no"} if row.get("dominance") == "none" else row for row in rows]
+    return [[row[key] for key in keys] for row in shown], [headings[key] for key in keys]
+
+
+def _table(rows: Sequence[Row], headings: Mapping[str, str]) -> list[str]:
+    return aligned(*ranking_cells(rows, headings))
+
+
+def _steps(ranked: CostEffectiveness) -> list[str]:
+    lines = []
+    for (group, step), members in groupby(ranked._steps, lambda r: (r.get("group"), r["step"])):
+        rows = list(members)
+        gone = next(row["name"] for row in rows if row["eliminated"])
+        title = f"Step {step}" if group is None else f"{group}, step {step}"
+        lines += ["", printable(f"{title}: {gone} is eliminated")]
+        lines += _table(
+            rows, {"name": "strategy", "cost": "cost", "effect": "effect", "icer": "ICER"}
+        )
+    return lines
+
+
+def _conclusion(ranked: CostEffectiveness) -> list[str]:
+    lines = _steps(ranked)
+    if ranked.final is not None:
+        lines += ["", "Among the groups' winners", *_table(ranked.final._rows, HEADINGS)]
+        return lines + _conclusion(ranked.final)
+    said = verdict(ranked)
+    return [*lines, *[""] * bool(said), *map(printable, said)]
+
+
+def verdict(ranked: CostEffectiveness) -> list[str]:
+    """Sentences on how the strategies were ranked, and which came out best."""
+    rows = [row for row in ranked._rows if row["dominance"] is not None]
+    if not rows:
+        return []
+    frontier = sorted((row for row in rows if row["dominance"] == "none"), key=lambda r: r["cost"])
+    said = [_METHODS[ranked.convention]]
+    if ranked.convention == "standard":
+        said.append(f"Frontier: {', '.join(row['name'] for row in frontier)}.")
+    if ranked.willingness_to_pay is not None:
+        said.append(
+            f"Best at a willingness to pay of {ranked.willingness_to_pay:g}: {ranked.best}."
+        )
+    elif ranked.best is not None:
+        dominated = all(row["name"] != ranked.best for row in frontier)
+        said.append(f"Winner: {ranked.best}{', although it is dominated' * dominated}.")
+    return said
+
+
+def ranking_text(ranked: CostEffectiveness, headings: Mapping[str, str] = HEADINGS) -> str:
+    return "\n".join([*_table(ranked._rows, headings), *_conclusion(ranked)])

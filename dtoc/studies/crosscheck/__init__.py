@@ -1,0 +1,1 @@
+"""The direct solution against the sweep's."""

@@ -1,0 +1,161 @@
+"""`dtoc.crosscheck`: the direct solution against the sweep's, with a verdict."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from dtoc.errors import InputError, SolveError, quoted
+from dtoc.frozen import FrozenDict
+from dtoc.indirect.system import System
+from dtoc.numerics.certificate import objective_scale
+from dtoc.numerics.piecewise import merge_edges
+from dtoc.problem import Array, Problem, model_of
+from dtoc.settings import Progress, Settings
+from dtoc.solution.result import Solution, curves_of, trajectory_of
+from dtoc.solving import solve
+from dtoc.studies.crosscheck.residuals import Extremal, pontryagin_residuals
+from dtoc.studies.crosscheck.result import Crosscheck
+
+_NEGLIGIBLE = 1e-3  # of the objective: costates worth less than this are noise
+
+
+def crosscheck(
+    problem: Problem,
+    *,
+    tol: float = 1e-6,
+    elements: int | None = None,
+    degree: int | None = None,
+    direct: Solution | None = None,
+    fbsm: Solution | None = None,
+    progress: Progress | None = None,
+) -> Crosscheck:
+    """Solve `problem` by the direct method and by the sweep, each on its own, and compare.
+
+    `elements` and `degree` fix the direct method's mesh. A ready solution of the same problem
+    may stand in for either side; `direct` may be a simulation, to judge any policy.
+    """
+    Settings(tol=tol, elements=elements, degree=degree)
+    obstacle = System(model_of(problem)).obstacle()
+    for name, given in (("direct", direct), ("fbsm", fbsm)):
+        if given is not None and not (isinstance(given, Solution) and given.problem == problem):
+            raise InputError(
+                f"{name}: expected a Solution of this very problem, not {quoted(given)}; "
+                "dtoc.simulate(problem, solution) carries a policy over"
+            )
+    if fbsm is not None and fbsm.method not in ("fbsm", "textbook"):
+        raise InputError(f"fbsm: expected the result of a sweep, not of the method {fbsm.method!r}")
+    if direct is not None and (elements, degree) != (None, None):
+        raise InputError("elements, degree: have no effect when the direct solution is given")
+
+    shared: dict[str, Any] = {"progress": progress, "check": False}
+    direct = direct or solve(problem, tol=tol, elements=elements, degree=degree, **shared)
+    if fbsm is None and obstacle is None:
+        try:
+            # It is the reference, so a loose tolerance is for the direct method alone.
+            fbsm = solve(problem, method="fbsm", tol=min(tol, 1e-6), **shared)
+        except SolveError as error:
+            obstacle = str(error).removeprefix("failed: ")
+    thresholds = _thresholds(tol)
+    known = direct, fbsm, FrozenDict(pontryagin_residuals(direct)), thresholds
+    if fbsm is None:
+        return Crosscheck("not_applicable", str(obstacle), *known)
+    if fbsm.status != "optimal":
+        reason = f"the sweep gave nothing to compare with ({fbsm.status}: {fbsm.message})"
+        return Crosscheck("not_applicable", reason, *known)
+
+    with np.errstate(all="ignore"):
+        differences, curves = _differences(direct, fbsm)
+    verdict, reason = _verdict(direct, fbsm, differences, thresholds)
+    return Crosscheck(verdict, reason, *known, differences, curves)
+
+
+def _thresholds(tol: float) -> FrozenDict[float]:
+    """A policy that is off by d costs about d^2, so curves may differ by the root of `tol`."""
+    tol = max(tol, 1e-6)
+    curves = min(10 * math.sqrt(tol), 0.2)
+    limits = {
+        "objective": 100 * tol,
+        "controls": 10 * tol,
+        "states": curves,
+        "costates": 2 * curves,
+    }
+    return FrozenDict({key: float(f"{min(limit, 0.2):.2g}") for key, limit in limits.items()})
+
+
+def _verdict(
+    direct: Solution,
+    fbsm: Solution,
+    differences: Mapping[str, float],
+    thresholds: Mapping[str, float],
+) -> tuple[str, str]:
+    faults = [
+        f"{key} {value:.1e} (threshold {thresholds[key]:g})"
+        for key, value in differences.items()
+        if not value <= thresholds[key]
+    ]
+    faults = [f"too far apart: {', '.join(faults)}"] if faults else []
+    if direct.status in ("failed", "infeasible"):
+        faults.append(f"the direct method ended as {direct.status}")
+    faults += [
+        f"the direct policy breaks {name!r} by {violation:.1e} of its size"
+        for name, violation in direct.violations.items()
+        if violation > 10 * thresholds["objective"]
+    ]
+    if not faults:
+        reason = "every difference is within its threshold"
+        if direct.statistics.get("started_from_sweep"):
+            reason += ", though the direct method succeeded only when started from a sweep"
+        return "agree", reason
+    if direct.status == "optimal" and differences["objective"] > thresholds["objective"]:
+        lead = model_of(direct.problem).sense * (fbsm.objective - direct.objective)
+        better = "the direct method's" if lead > 0 else "the sweep's"
+        faults.append(f"both are verified, so these are distinct local optima; {better} is better")
+    return "disagree", "; ".join(faults)
+
+
+def _differences(
+    direct: Solution, fbsm: Solution
+) -> tuple[FrozenDict[float], FrozenDict[Mapping[str, float]]]:
+    """Those that are judged, weighted by their bearing on the objective; and each curve's own."""
+    problem, ours, theirs = direct.problem, curves_of(direct), curves_of(fbsm)
+    edges = merge_edges(theirs["costates"].edges, ours["states"].edges)
+    reference = Extremal(fbsm, edges)
+    times, weights, system = reference.times, reference.weights, reference.system
+
+    def area(values: Array) -> Array:
+        result: Array = (weights * np.abs(values)).sum(axis=(-2, -1))
+        return result
+
+    keys = [key for key in ("controls", "states", "costates") if key in ours]
+    values = {key: theirs[key](times) for key in keys}
+    apart = {key: ours[key](times) - values[key] for key in keys}
+    states, costates = values["states"], theirs["costates"](times)
+    scale = objective_scale(fbsm.objective, fbsm.statistics.get("objective_floor", 0.0))
+
+    rises = []
+    for index, row in enumerate(system.used):
+        swapped = reference.u.copy()
+        swapped[..., index] += apart["controls"][row]
+        rise = reference.hamiltonian(swapped) - reference.hamiltonian(reference.u)
+        rises.append(abs((weights * rise).sum()))
+    worth = area(costates * states).sum() + _NEGLIGIBLE * scale * system.tf
+    claims = np.array([direct.objective, trajectory_of(direct).objective])
+    differences = {
+        "objective": np.abs(claims - fbsm.objective).max() / scale,
+        "controls": sum(rises) / scale,
+        "states": area(costates * apart["states"]).sum() / worth,
+    }
+    if "costates" in keys:
+        differences["costates"] = area(apart["costates"] * states).sum() / worth
+
+    curves: dict[str, Mapping[str, float]] = {}
+    for key in keys:
+        sizes = np.maximum(area(values[key]), area(values[key] + apart[key]))
+        shares = np.where(sizes > 0, area(apart[key]) / sizes, 0.0)
+        names = problem.controls if key == "controls" else problem.states
+        curves[key] = FrozenDict(zip(names, shares.tolist(), strict=True))
+    return FrozenDict({k: float(v) for k, v in differences.items()}), FrozenDict(curves)

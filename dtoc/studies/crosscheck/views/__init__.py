@@ -1,0 +1,1 @@
+"""A cross-check as text, plots, pages and files."""

@@ -1,0 +1,72 @@
+"""A cross-check on a page, and as files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from dtoc.files import PathLike, to_json, write_files
+from dtoc.problem.views.text import problem_title
+from dtoc.render.blocks import (
+    Block,
+    Finding,
+    Notice,
+    Paragraph,
+    Table,
+    sentence,
+    sketch,
+)
+from dtoc.render.canvas import render
+from dtoc.render.html import fragment
+from dtoc.render.text import prose
+from dtoc.solution.views.documents import solution_files
+from dtoc.studies.crosscheck.result import Crosscheck
+from dtoc.studies.crosscheck.views.plots import crosscheck_figure, overlay
+from dtoc.studies.crosscheck.views.text import MEANINGS
+
+
+def agreement(result: Crosscheck) -> Iterator[Block]:
+    figures = {"crosscheck": {"verdict": result.verdict, "reason": result.reason}}
+    if result.verdict == "not_applicable" or result.fbsm is None:
+        yield Finding("It could not be cross-checked by a forward-backward sweep.", figures)
+        # A problem that no sweep suits is no failure; a sweep that was tried and failed is one.
+        kind = Paragraph if result.fbsm is None else Notice
+        yield kind(sentence(f"There is no cross-check: {result.reason}"))
+        return
+    opening = "An independent forward-backward sweep"
+    if result.verdict == "agree":
+        yield Finding(f"{opening} agrees with it.", figures)
+        yield Paragraph(
+            f"{opening} of the optimality system agrees with the direct method. Its objective is "
+            f"{prose(result.fbsm.objective, 9)}, against {prose(result.direct.objective, 9)}."
+        )
+    else:
+        yield Finding(f"{opening} disagrees with it.", figures)
+        yield Notice(sentence(f"The sweep disagrees with the direct method: {result.reason}"))
+    rows = [
+        (f"{key}, {MEANINGS[key]}".removesuffix(", "), value, result.thresholds[key])
+        for key, value in result.differences.items()
+    ]
+    caption = "Relative differences between the direct method and the sweep."
+    yield Table("crosscheck", caption, rows, ["", "difference", "threshold"], 2)
+    for key in ("controls", "costates"):
+        if key in result.differences:
+            caption = f"The {key} by the direct method (lines) and by the sweep (rings)."
+            yield sketch(f"crosscheck_{key}", caption, [partial(overlay, result, key=key)], 1, 2.5)
+
+
+def save(result: Crosscheck, directory: PathLike) -> list[Path]:
+    files: dict[str, str | bytes] = {
+        "crosscheck.json": to_json(result.to_dict()),
+        "crosscheck.png": render(crosscheck_figure(result)),
+    }
+    for folder, solution in (("direct", result.direct), ("fbsm", result.fbsm)):
+        if solution is not None:
+            files |= {f"{folder}/{name}": data for name, data in solution_files(solution).items()}
+    return write_files(directory, files)
+
+
+def to_html(result: Crosscheck) -> str:
+    title = f"{problem_title(result.direct.problem)}: {result.verdict.replace('_', ' ')}"
+    return fragment(title, agreement(result))

@@ -1,0 +1,272 @@
+"""Pontryagin's conditions as formulas, with the author's definitions kept by name.
+
+The Hamiltonian is the integrand + costates . rates, and is minimised or maximised as the
+objective is. So a costate is what one more unit of its state adds to the optimal objective.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import sympy
+
+from dtoc.algebra import (
+    ONE,
+    ZERO,
+    Node,
+    evaluate,
+    fold,
+    gradient,
+    raw,
+    substitute,
+    symbol,
+    symbols,
+    total,
+)
+from dtoc.algebra.symbolic import from_sympy, to_sympy
+from dtoc.errors import InputError
+from dtoc.problem import FINAL_TIME, TIME, Control, Problem
+from dtoc.problem.views.statement import Statement
+from dtoc.render.formulas import Equation
+
+MAX_SIZE, MAX_TOTAL = 3_000, 30_000
+_RANKS = {"parameters": 0, "controls": 2, "definitions": 3, "states": 4}
+
+
+class Law(NamedTuple):
+    """What determines one control."""
+
+    control: Control
+    kind: str  # formula, switching (the optimum is at a bound, or singular), implicit or held
+    slope: Node  # of the Hamiltonian
+    unclipped: Node | None  # the formula, without the bounds
+    lower: Node | None
+    upper: Node | None
+
+    @property
+    def clipped(self) -> Node:
+        assert self.unclipped is not None
+        node = self.unclipped if self.lower is None else raw("max", self.lower, self.unclipped)
+        return node if self.upper is None else raw("min", self.upper, node)
+
+
+@lru_cache(maxsize=16)
+def conditions_of(problem: Problem) -> Conditions:
+    try:
+        return Conditions(Statement(problem))
+    except RecursionError:
+        raise InputError("the equations are nested too deeply to be derived") from None
+
+
+def check_size(nodes: list[Node]) -> None:
+    """Refuse formulas that nobody could read, before SymPy spends minutes on them."""
+    sizes = fold(nodes, lambda node, parts: 1 + sum(parts))
+    if max(sizes) > MAX_SIZE or sum(sizes) > MAX_TOTAL:
+        raise InputError(
+            f"has more than the limit of {MAX_SIZE:,} operations in one equation, or "
+            f"{MAX_TOTAL:,} in all, with its definitions written out"
+        )
+
+
+class Conditions:
+    """The Hamiltonian, adjoint equations, transversality conditions and control laws."""
+
+    def __init__(self, statement: Statement) -> None:
+        self.statement, self.model = statement, statement.model
+        model, limits = self.model, statement.limits
+        excesses = [limit.excess for limit in limits]
+        check_size(statement.written_out([*statement.rates, statement.objective, *excesses]))
+        self.name = symbol("@Ham" if symbol("H") in model.scope.section else "@H")
+        self.costates = statement.fresh(["lambda", "psi", "p"], [s.name for s in model.states])
+        self.multipliers = statement.fresh(["mu", "eta", "kappa"], [c.name for c in limits])
+        self.others: list[Equation] = []
+        """What holds for the multipliers, and for a free final time."""
+        self.extras: list[Node] = []  # the symbols that stand for peaks' multipliers and weights
+
+        self._terms: list[tuple[Node, Node]] = []  # the Hamiltonian is the sum of their products
+        self._finals: list[tuple[Node, Node]] = []
+        lagrangian = statement.objective + model.sense * total(
+            multiplier * limit.excess
+            for multiplier, limit in zip(self.multipliers, limits, strict=True)
+            if not limit.path
+        )
+        self._place_functionals(lagrangian)
+        self._terms += zip(self.costates, statement.rates, strict=True)
+        self._place_limits()
+        self.hamiltonian = total(factor * body for factor, body in self._terms)
+
+        self._bodies = dict(zip(*self._definitions(), strict=True))
+        self._ranks = {
+            leaf.value: (_RANKS[section], place)
+            for place, (leaf, section) in enumerate(model.scope.section.items())
+        } | {leaf.value: (5, place) for place, leaf in enumerate(self.costates)}
+        self.adjoints = [self.readable(-self._slope(self._terms, x)) for x in model.x]
+        self.transversality = [self.readable(self._slope(self._finals, x)) for x in model.x]
+        self.laws = [self._law(control) for control in statement.controls]
+        if model.horizon.free:
+            self._place_final_time(lagrangian)
+
+    def readable(self, expression: Any) -> Node:
+        return from_sympy(expression, lambda name: self._ranks.get(name, (1, 0)))
+
+    def _definitions(self) -> tuple[list[Any], list[Any]]:
+        definitions = self.statement.definitions
+        return to_sympy(list(definitions)), to_sympy(list(definitions.values()))
+
+    def _place_functionals(self, lagrangian: Node) -> None:
+        """Each functional counts with the Lagrangian's derivative by it."""
+        parts = self.statement.functionals()
+        standing, hidden = _standing_in(parts, lagrangian)
+        back = dict(zip(standing, parts, strict=True))
+        for number, (part, weight) in enumerate(
+            zip(parts, gradient(hidden, standing), strict=True)
+        ):
+            if not symbols(weight).isdisjoint(standing):
+                (name,) = self.statement.fresh(["omega", "w"], [str(number + 1)])
+                (value,) = substitute([from_sympy(to_sympy([weight])[0], str)], back)
+                self.others.append(Equation(name, "=", value, "(constant)"))
+                self.extras.append(weight := name)
+            if part.op != "peak":
+                (self._terms if part.op == "integral" else self._finals).append(
+                    (weight, part.args[0])
+                )
+                continue
+            (density,) = self.statement.fresh(["pi", "mu"], [str(number + 1)])
+            self.extras.append(density)
+            self._terms.append((density, part.args[0]))
+            self.others += [
+                Equation(raw("integral", density), "=", weight, "with no change of sign"),
+                Equation(density * (part.args[0] - part), "=", ZERO, "at all times"),
+            ]
+
+    def _place_limits(self) -> None:
+        for multiplier, limit in zip(self.multipliers, self.statement.limits, strict=True):
+            if limit.path:
+                self._terms.append((self.model.sense * multiplier, limit.excess))
+            when = "at all times" if limit.path else "(constant)"
+            if limit.relation == "==":
+                remark = "at all times" if limit.path else ""
+                self.others.append(Equation(limit.left, "=", limit.right, remark))
+            else:
+                self.others += [
+                    Equation(multiplier, ">=", ZERO, when),
+                    Equation(multiplier * limit.slack, "=", ZERO),
+                ]
+
+    def _place_final_time(self, lagrangian: Node) -> None:
+        parts = self.statement.functionals()
+        standing, hidden = _standing_in(parts, lagrangian)
+        outside = self.readable(self._slope([(ONE, hidden)], FINAL_TIME))
+        at_end = self._slope(self._finals, TIME) + self._slope(self._finals, FINAL_TIME)
+        inside = self.readable(self._slope(self._terms, FINAL_TIME))
+        change = total(
+            [
+                raw("at", self.name, FINAL_TIME),
+                substitute([outside], dict(zip(standing, parts, strict=True)))[0],
+                ZERO if at_end == 0 else raw("final", self.readable(at_end)),
+                ZERO if inside is ZERO else raw("integral", inside),
+            ]
+        )
+        self.others.append(Equation(change, "=", ZERO, "unless the final time is at a bound"))
+
+    def _slope(self, terms: list[tuple[Node, Node]], variable: Node) -> Any:
+        """The derivative of a sum of products, gathered by costate and by definition."""
+        (by,) = to_sympy([variable])
+        through = {by: sympy.S.One}
+        for name, body in self._bodies.items():
+            used = [leaf for leaf in through if leaf in body.free_symbols]
+            if used:
+                through[name] = sympy.Add(*(_partial(name, body, v) * through[v] for v in used))
+        factors, bodies = to_sympy([f for f, _ in terms]), to_sympy([b for _, b in terms])
+        pairs = [(f, body, body.free_symbols) for f, body in zip(factors, bodies, strict=True)]
+        return sympy.Add(
+            *(
+                inner
+                * _gathered([f * _tidy(b.diff(v)) for f, b, used in pairs if v in used], v != by)
+                for v, inner in through.items()
+            )
+        )
+
+    def _law(self, control: Control) -> Law:
+        statement, (u,) = self.statement, to_sympy([control.symbol])
+        slope = self._slope(self._terms, control.symbol)
+        written = self.readable(slope)
+        names = list(statement.definitions)
+        hiding = [
+            name
+            for name, body in zip(names, statement.written_out(names), strict=True)
+            if control.symbol in symbols(body)
+        ]
+        if not symbols(written).isdisjoint(hiding):
+            (slope,) = to_sympy(statement.written_out([written], hiding))
+        kind, formula = ("held", None) if control.hold else self._solved(slope, u, control)
+        unclipped = None if formula is None else self.readable(formula)
+        return Law(control, kind, written, unclipped, *statement.bounds(control))
+
+    def _solved(self, slope: Any, u: Any, control: Control) -> tuple[str, Any]:
+        """The root of `slope` in `u`, where it is `a + b*u`, or `a + b*u^p` for positive `u`."""
+        curvature = slope.diff(u)
+        if curvature == 0:
+            return "switching", None
+        if not curvature.has(u):
+            known = self.statement.written_out([self.readable(curvature)])[0]
+            value = math.nan
+            if symbols(known) <= set(self.model.p):
+                value = self.model.sense * evaluate(known, self.model.values)
+            if value <= 0:  # the root would be the worst control, or there is none
+                return "switching" if value == 0 else "implicit", None
+            return "formula", _quotient(-slope.subs(u, 0), curvature)
+        rest, part = slope.as_independent(u, as_Add=True)
+        factor, power = sympy.powsimp(part).as_independent(u, as_Add=False)
+        base, exponent = power.as_base_exp()
+        if base == u and not exponent.has(u) and control.lower >= 0 and rest != 0:
+            root = sympy.Function("max")(0, _quotient(-rest, factor))
+            return "formula", root ** (1 / exponent)
+        return "implicit", None
+
+
+def _standing_in(parts: list[Node], node: Node) -> tuple[list[Node], Node]:
+    """A symbol for each of `parts`, and `node` in terms of those."""
+    standing = [symbol(f"@functional{index}") for index in range(len(parts))]
+    return standing, substitute([node], dict(zip(parts, standing, strict=True)))[0]
+
+
+def _partial(name: Any, body: Any, variable: Any) -> Any:
+    """A definition's derivative. By a mere divisor it is `-name/divisor`, which is far shorter."""
+    base, exponent = body.as_independent(variable, as_Add=False)[1].as_base_exp()
+    if base == variable and exponent.is_negative:
+        return exponent * name / variable
+    return _tidy(body.diff(variable))
+
+
+def _tidy(derivative: Any) -> Any:
+    """With the quotient rule's two fractions made one, if that is shorter."""
+    if derivative.is_Mul:
+        return sympy.Mul(*map(_tidy, derivative.args))
+    if not derivative.is_Add or sympy.count_ops(derivative) > 60:
+        return derivative
+    plain, fractions = sympy.S.Zero, sympy.S.Zero
+    for term in derivative.args:
+        if any(factor.as_base_exp()[0].is_Add for factor in sympy.Mul.make_args(sympy.denom(term))):
+            fractions += term
+        else:
+            plain += term
+    if not fractions.is_Add:
+        return derivative
+    return plain + min(
+        fractions, sympy.factor_terms(sympy.together(fractions)), key=sympy.count_ops
+    )
+
+
+def _gathered(terms: list[Any], factored: bool) -> Any:
+    """The sum of `terms`; if `factored`, with their common factors taken out."""
+    together = sympy.Add(*terms)
+    return (
+        min(together, sympy.factor_terms(together), key=sympy.count_ops) if factored else together
+    )
+
+
+def _quotient(above: Any, below: Any) -> Any:
+    return _gathered([above], factored=True) / below

@@ -1,0 +1,1 @@
+"""An optimality system as equations, text, pages and files."""

@@ -1,0 +1,244 @@
+"""`dtoc.analyze`: what can be said of a model without optimising it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dtoc.algebra import symbol
+from dtoc.errors import DtocError, InputError, SolveError, located, quoted
+from dtoc.files import PathLike, plain
+from dtoc.frozen import FrozenDict
+from dtoc.problem import Array, Problem
+from dtoc.problem.problem import origin_of
+from dtoc.solution.result import Solution, trajectory_of
+from dtoc.studies.epidemic import reproduction
+from dtoc.studies.epidemic.branches import Branches, own_name
+from dtoc.studies.epidemic.disease_free import DiseaseFree, disease_free, require_epidemic
+from dtoc.studies.epidemic.effective import effective_numbers
+from dtoc.studies.epidemic.equilibria import Equilibrium, find_equilibria, with_accumulators
+from dtoc.studies.epidemic.notes import caveats, equilibrium_caveats
+from dtoc.studies.epidemic.system import System
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def analyze(problem: Problem, controls: Mapping[str, float | str] | None = None) -> Analysis:
+    """R0, its elasticities and the equilibria of `problem` under constant `controls`.
+
+    A control that is given no value is off. Each part is computed when it is first asked for.
+    """
+    system = System.of(problem, controls)
+    return Analysis(problem, FrozenDict({u.value: system.values[u] for u in system.model.u}))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """Where a model has no R0, that and all built on it are None or empty, and `notes` says why.
+
+    Tables are fresh copies.
+    """
+
+    problem: Problem
+    controls: Mapping[str, float]
+
+    @property
+    def r0(self) -> float | None:
+        """The spectral radius of the next-generation matrix."""
+        return self._basis[1]
+
+    @cached_property
+    def r0_formula(self) -> str | None:
+        """R0 in the problem's own language; None if it has no closed form of a readable size."""
+        healthy, r0, _ = self._basis
+        if healthy is None or r0 is None:
+            return None
+        from dtoc.studies.epidemic.formula import r0_formula
+
+        return r0_formula(self._system, healthy, r0)
+
+    @cached_property
+    def strength_number(self) -> float | None:
+        """The dominant eigenvalue of F V^-1, with second derivatives of new infections in F."""
+        healthy, r0, _ = self._basis
+        if healthy is None or r0 is None:
+            return None
+        return reproduction.strength_number(self._system, healthy.x)
+
+    @cached_property
+    def disease_free(self) -> Mapping[str, float] | None:
+        """The state at which R0 is taken."""
+        healthy = self._basis[0]
+        return None if healthy is None else FrozenDict(self._state(healthy.x))
+
+    @property
+    def elasticities(self) -> pd.DataFrame:
+        """Each parameter's `value`, and the `elasticity` of R0 to it, the strongest first."""
+        import pandas as pd
+
+        found, values = self._elasticities, self._system.values
+        columns = {"value": [values[symbol(n)] for n in found], "elasticity": list(found.values())}
+        return pd.DataFrame(columns, index=pd.Index(list(found), name="parameter"), dtype=float)
+
+    @property
+    def equilibria(self) -> pd.DataFrame:
+        """A row for each equilibrium found, in order of prevalence."""
+        import pandas as pd
+
+        states, keys = self.problem.states, ("kind", "stability", "growth_rate", "isolated")
+        cells = [[*(row[key] for key in keys), *row["state"].values()] for row in self._rows]
+        return pd.DataFrame(cells, columns=[*(own_name(key, states) for key in keys), *states])
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Why anything is missing, and what to bear in mind about the rest."""
+        healthy, _, reason = self._basis
+        points, failure = self._equilibria
+        notes = [reason, *caveats(self._system, healthy), failure]
+        notes += equilibrium_caveats(self._system, points) if points else []
+        return tuple(dict.fromkeys(filter(None, notes)))
+
+    def branches(
+        self, parameter: str, lower: float | None = None, upper: float | None = None
+    ) -> Branches:
+        """The equilibria as a parameter or control varies; by default around where R0 = 1."""
+        from dtoc.studies.epidemic.branching import axis_for, trace
+
+        system = self._system
+        axis = axis_for(system, parameter, lower, upper)
+        rows, notes = trace(system, axis)
+        if not rows:
+            raise SolveError(
+                f"no equilibrium was found for {parameter} from {axis.lower:g} to {axis.upper:g}"
+            )
+        infected = tuple(np.array(system.names)[system.infected].tolist())
+        return Branches(
+            parameter, axis.lower, axis.upper, (*notes,), (*system.names,), infected, (*rows,)
+        )
+
+    def effective_reproduction(
+        self, solution: Solution, times: Sequence[float] | Array | None = None
+    ) -> pd.Series:
+        """The effective reproduction number by time, under the solution's own controls."""
+        if not isinstance(solution, Solution):
+            raise InputError(f"expected a Solution, not {quoted(solution)}; dtoc.solve() gives one")
+        if solution.problem.states != self.problem.states:
+            raise InputError(
+                f"the solution is of {solution.problem.name!r}, "
+                f"whose states are not those of {self.problem.name!r}"
+            )
+        import pandas as pd
+
+        system = System.of(solution.problem, None)
+        with located(origin_of(solution.problem)):
+            require_epidemic(system.model)
+            index = (solution.states if times is None else solution.at(times)).index
+            numbers = effective_numbers(system, trajectory_of(solution), index.to_numpy())
+        return pd.Series(numbers, index=index, name="effective_reproduction")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything, in types that strict JSON has."""
+        document: dict[str, Any] = plain(
+            {
+                "problem": self.problem.name,
+                "controls": self.controls,
+                "r0": self.r0,
+                "r0_formula": self.r0_formula,
+                "strength_number": self.strength_number,
+                "disease_free": self.disease_free,
+                "elasticities": self._elasticities,
+                "equilibria": self._rows,
+                "notes": self.notes,
+            }
+        )
+        return document
+
+    def plot(self) -> Any:
+        """A Matplotlib figure of the elasticities."""
+        from dtoc.studies.epidemic.views.plots import elasticities
+
+        return elasticities(self).figure
+
+    def save(self, directory: PathLike) -> list[Path]:
+        """Write `analysis.json`, the tables as CSV, and the picture."""
+        from dtoc.studies.epidemic.views.documents import save_analysis
+
+        return save_analysis(self, directory)
+
+    def _repr_html_(self) -> str:
+        from dtoc.studies.epidemic.views.documents import to_html
+
+        return to_html(self)
+
+    def __str__(self) -> str:
+        from dtoc.studies.epidemic.views.text import analysis_summary
+
+        return analysis_summary(self)
+
+    def __repr__(self) -> str:
+        r0 = "no R0" if self.r0 is None else f"R0 = {self.r0:.6g}"
+        return f"<Analysis of {self.problem.name!r}: {r0}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.problem, self.controls)
+
+    @cached_property
+    def _system(self) -> System:
+        return System.of(self.problem, self.controls)
+
+    @cached_property
+    def _basis(self) -> tuple[DiseaseFree | None, float | None, str]:
+        """The disease-free state, R0, and why either is missing."""
+        try:
+            healthy = disease_free(self._system)
+        except DtocError as error:
+            return None, None, str(error)
+        try:
+            with located(origin_of(self.problem)):
+                return healthy, reproduction.r0_at(self._system, healthy.x), ""
+        except SolveError as error:
+            return healthy, None, str(error)
+
+    @cached_property
+    def _elasticities(self) -> dict[str, float]:
+        healthy, r0, _ = self._basis
+        if healthy is None or r0 is None:
+            return {}
+        found = reproduction.elasticities(self._system, healthy.x)
+        return dict(sorted(found.items(), key=lambda item: -abs(np.nan_to_num(item[1]))))
+
+    @cached_property
+    def _equilibria(self) -> tuple[list[Equilibrium], str]:
+        healthy = self._basis[0]
+        try:
+            points = find_equilibria(self._system, None if healthy is None else healthy.x)
+        except InputError as error:
+            return [], str(error)
+        return points, "" if points else "no equilibrium was found"
+
+    @cached_property
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "kind": point.kind,
+                "stability": point.stability,
+                "stable": point.stability == "stable",
+                "growth_rate": point.growth_rate,
+                "isolated": point.isolated,
+                "state": self._state(point.x),
+                "eigenvalues": [[value.real, value.imag] for value in point.eigenvalues.tolist()],
+            }
+            for point in self._equilibria[0]
+        ]
+
+    def _state(self, x: Array) -> dict[str, float]:
+        healthy = self._basis[0]
+        start = healthy.start if healthy is not None and x is healthy.x else None
+        full = with_accumulators(self._system, x, start)
+        return dict(zip(self.problem.states, full.tolist(), strict=True))

@@ -1,0 +1,104 @@
+"""The result of following equilibria along a parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from dtoc.files import plain
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from dtoc.studies.epidemic.branching import Row
+
+
+def own_name(name: str, taken: Collection[str]) -> str:
+    """A column of ours, in a spelling that none of the user's names can have if one has this."""
+    return f"{name} (dtoc)" if name in taken else name
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Branches:
+    """Equilibria along `parameter`. Tables are fresh copies."""
+
+    parameter: str
+    lower: float
+    upper: float
+    notes: tuple[str, ...]
+    _states: tuple[str, ...]
+    _infected: tuple[str, ...]
+    _rows: tuple[Row, ...]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each point, in order along each branch. Branch 0 is the disease-free one."""
+        return self._frame(self._rows)
+
+    @property
+    def bifurcations(self) -> pd.DataFrame:
+        """The rows at which R0 = 1, a branch folds, or stability changes."""
+        return self._frame([row for row in self._rows if row.event])
+
+    @property
+    def direction(self) -> str | None:
+        """`forward`, `backward` or `degenerate` at the first R0 = 1; None if there is none."""
+        return next((row.event for row in self._rows if row.event and not row.branch), None)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything, in types that strict JSON has."""
+        points = [
+            self._fields(row)
+            | {"value": row.value, "state": dict(zip(self._states, row.equilibrium.x, strict=True))}
+            for row in self._rows
+        ]
+        document: dict[str, Any] = plain(
+            {
+                "parameter": self.parameter,
+                "lower": self.lower,
+                "upper": self.upper,
+                "direction": self.direction,
+                "bifurcations": [point for point in points if point["bifurcation"]],
+                "points": points,
+                "notes": self.notes,
+            }
+        )
+        return document
+
+    def plot(self, *, state: str | None = None) -> Any:
+        """A Matplotlib figure of a state's branches; by default of the infected states together."""
+        from dtoc.studies.epidemic.views.branch_plot import branches
+
+        return branches(self, state=state).figure
+
+    def _repr_html_(self) -> str:
+        from dtoc.studies.epidemic.views.branch_text import to_html
+
+        return to_html(self)
+
+    def __str__(self) -> str:
+        from dtoc.studies.epidemic.views.branch_text import branches_summary
+
+        return branches_summary(self)
+
+    def __repr__(self) -> str:
+        return f"<Branches along {self.parameter} from {self.lower:g} to {self.upper:g}>"
+
+    @staticmethod
+    def _fields(row: Row) -> dict[str, Any]:
+        return {
+            "branch": row.branch,
+            "r0": row.r0,
+            "kind": row.equilibrium.kind,
+            "stability": "neutral" if row.event else row.equilibrium.stability,
+            "bifurcation": row.event,
+        }
+
+    def _frame(self, rows: Sequence[Row]) -> pd.DataFrame:
+        import pandas as pd
+
+        taken = [self.parameter, *self._states]
+        ours = [own_name(name, taken) for name in self._fields(self._rows[0])]
+        cells = [[row.value, *self._fields(row).values(), *row.equilibrium.x] for row in rows]
+        return pd.DataFrame(cells, columns=[self.parameter, *ours, *self._states])

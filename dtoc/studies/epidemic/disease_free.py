@@ -1,0 +1,124 @@
+"""The disease-free state: checked where the problem states one, and found where it does not."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dtoc.errors import InputError, SolveError
+from dtoc.problem import Array, Model
+from dtoc.studies.epidemic.rest import (
+    AT_REST,
+    conserved_totals,
+    growth_rates,
+    newton,
+    settle,
+    sizes_of,
+)
+from dtoc.studies.epidemic.system import System
+
+
+class DiseaseFree(NamedTuple):
+    x: Array
+    start: Array  # from which the uninfected states came to rest at `x`
+    stated: bool  # the problem's own, to six digits at least
+    fault: str = ""  # why the problem's own is not an equilibrium
+
+
+def require_epidemic(model: Model) -> None:
+    if model.epidemic is None:
+        raise InputError(
+            "R0 needs an [epidemic] table, to say which terms are new infections: "
+            'for example new_infections = { I = "beta*S*I" }'
+        )
+
+
+def disease_free(system: System) -> DiseaseFree:
+    """The equilibrium with no infection. Where there is none, a DtocError says why."""
+    require_epidemic(system.model)
+    system.require_autonomous()
+    stated = system.stated
+    fault = "" if stated is None else _fault(system, stated)
+    if stated is not None and not fault:
+        return DiseaseFree(stated, stated, True)
+    start = np.where(system.infected, 0.0, stated) if system.reference is stated else _cured(system)
+    x = settle(system, start, ~system.infected)
+    _require_no_inflow(system, start if x is None else x)
+    if x is None:
+        raise SolveError(
+            "no disease-free state was found, and so no R0: without infection, "
+            "the other states do not come to rest (a population that keeps growing or shrinking "
+            "can be written in proportions)"
+        )
+    if (x < 0).any():
+        raise SolveError(
+            "there is no disease-free state, and so no R0: without infection, "
+            f"{system.names[x.argmin()]} falls to {x.min():.6g}"
+        )
+    rounded = stated is not None and np.allclose(x, stated, rtol=1e-6, atol=0)
+    return DiseaseFree(x, start, rounded, "" if rounded else fault)
+
+
+def disease_free_after(system: System, x: Array, changed: System) -> Array:
+    """That of `changed`, by a short cut from the disease-free state `x` of `system` if any."""
+    changed.require_autonomous()
+    if changed.stated is not None and not _fault(changed, changed.stated):
+        return changed.stated
+    same_start = np.array_equal(system.reference, changed.reference)
+    if same_start and np.array_equal(system.rates(x), changed.rates(x)):
+        return x
+    moved = newton(changed, x, ~changed.infected)
+    if moved is not None and (moved >= 0).all():
+        fastest = growth_rates(changed.healthy_jacobian(moved)).real.max(initial=-1)
+        if fastest < 0 or (fastest == 0 and same_start):
+            _require_no_inflow(changed, moved)
+            return moved
+    return disease_free(changed).x
+
+
+def _fault(system: System, x: Array) -> str:
+    for name, value, infected in zip(system.names, x, system.infected, strict=True):
+        if not 0 <= value < np.inf or (infected and value):
+            return f"it has {name} = {value:.6g}"
+    imbalance = system.imbalance(x)
+    if imbalance.max() <= AT_REST:
+        return ""
+    worst = int(imbalance.argmax())
+    return f"{system.names[worst]}' = {system.rates(x)[worst]:.6g} there"
+
+
+def _require_no_inflow(system: System, x: Array) -> None:
+    for index in np.flatnonzero(system.infected & (system.imbalance(x) > AT_REST)):
+        name, rate = system.names[index], system.rates(x)[index]
+        cause = f"{name}' = {rate:.6g} even" if np.isfinite(rate) else f"{name}' is undefined"
+        raise SolveError(
+            f"there is no disease-free state, and so no R0: {cause} when no one is infected"
+        )
+
+
+def _cured(system: System) -> Array:
+    """The initial state with no one infected, and conserved totals made up with susceptibles."""
+    whole = system.whole
+    x = np.where(whole.infected, 0.0, whole.initial)
+    totals = conserved_totals(whole)
+    missing = totals @ (whole.initial - x)
+    if missing.any() and not whole.infected.all():
+        from scipy.optimize import linprog
+
+        # Undo infections as sparingly as the totals allow. Susceptibles get people back, the
+        # largest group first; any other state, such as a count of cases, can only fall.
+        healthy, unit = ~whole.infected, np.abs(missing).max()
+        sizes = sizes_of(whole.initial)
+        feeding = whole.slopes(whole.new_infections, sizes).max(axis=0) > 0
+        for takers in (feeding[healthy], x[healthy] >= 0):
+            undone = linprog(
+                np.where(takers, 2 - x[healthy] / sizes.max(), 0),
+                A_eq=totals[:, healthy],
+                b_eq=missing / unit,
+                bounds=[(0, None) if takes else (None, 0) for takes in takers],
+            )
+            if undone.success:
+                x[healthy] += unit * undone.x * takers
+                break
+    return x[list(system.kept)]

@@ -1,0 +1,143 @@
+"""Bringing a system to rest: conserved totals, Newton's method, and following the flow."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+from scipy.integrate import ODEintWarning, odeint
+from scipy.linalg import qr
+
+from dtoc.numerics.integration import LSODA_LOCK
+from dtoc.problem import Array
+from dtoc.studies.epidemic.system import System
+
+AT_REST = 1e-11
+"""The largest imbalance of a rate at an equilibrium."""
+_RANK = 1e-11
+
+
+def growth_rates(matrix: Array) -> Array:
+    """The eigenvalues, fastest-growing first, with parts that are mere rounding made 0."""
+    if not np.isfinite(matrix).all():
+        return np.full(len(matrix), np.nan, dtype=complex)
+    values = np.linalg.eigvals(matrix)
+    noise = _RANK * np.abs(values).max(initial=0)
+    real, imaginary = (np.where(np.abs(v) > noise, v, 0) for v in (values.real, values.imag))
+    return np.sort_complex(real + 1j * imaginary)[::-1]
+
+
+def sizes_of(x: Array) -> Array:
+    """A positive size for each state. An empty one takes that of the smallest that is not."""
+    sizes = np.abs(x)
+    return np.where(sizes > 0, sizes, sizes[sizes > 0].min() if sizes.any() else 1.0)
+
+
+def row_sizes(matrix: Array) -> Array:
+    sizes = np.abs(matrix).max(axis=1, initial=0)
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+def left_null_space(matrix: Array) -> Array:
+    """Rows `w` with `w @ matrix == 0`, in echelon form so that unrelated totals stay apart."""
+    rows = row_sizes(matrix)
+    scaled = matrix / rows[:, None]
+    vectors, values, _ = np.linalg.svd(scaled / row_sizes(scaled.T), len(rows) > matrix.shape[1])
+    null = vectors[:, (values > _RANK * values.max(initial=0)).sum() :].T
+    if len(null):
+        null = np.linalg.solve(null[:, qr(null, pivoting=True)[2][: len(null)]], null)
+        null = np.where(np.abs(null) > 1e-11, null, 0) / rows
+    result: Array = null / row_sizes(null)[:, None]
+    return result
+
+
+def conserved_totals(system: System) -> Array:
+    """Rows of weights whose sum over the states never changes, such as a closed population."""
+    count = len(system.x)
+    spread = np.random.default_rng(0).uniform(-1, 1, (count, 4 * count + 8))
+    # At the model's own sizes, and at equal ones, where no state's flows drown another's.
+    sizes = sizes_of(system.initial)[:, None]
+    points = np.hstack([sizes * np.exp(spread), sizes.max() / count * np.exp(spread)])
+    rates = system.rates(points)
+    return left_null_space(rates[:, np.isfinite(rates).all(axis=0)])
+
+
+def solve_scaled(matrix: Array, right: Array, sizes: Array) -> Array:
+    """The least-squares solution, for unknowns of about `sizes` and rows of any size."""
+    matrix = matrix * sizes
+    rows = row_sizes(matrix)
+    matrix = matrix / rows[:, None]
+    columns = row_sizes(matrix.T)
+    result: Array = np.linalg.lstsq(matrix / columns, right / rows, rcond=1e-14)[0]
+    return result * sizes / columns
+
+
+def newton(system: System, start: Array, free: Array) -> Array | None:
+    """The equilibrium near `start`, moving the `free` states only.
+
+    Where equilibria form a continuum, a step keeps what the linearised flow would keep.
+    """
+    x, sizes = start.copy(), sizes_of(start)
+    for _ in range(30):
+        # Rounding leaves dust in states that should be empty, and dust is never in balance.
+        for dust in (1e-13, 1e-9):
+            tidy = np.where(np.abs(x) < dust * sizes, 0.0, x)
+            if system.imbalance(tidy)[free].max(initial=0) <= AT_REST:
+                return _step(system, tidy, free & (tidy != 0), sizes)
+        moved = _step(system, x, free, sizes)
+        if moved is x:
+            break
+        x = moved
+    return None
+
+
+def _step(system: System, x: Array, free: Array, sizes: Array) -> Array:
+    """One step of Newton's method; `x` itself if none can be taken."""
+    slopes, rates = system.jacobian(x)[np.ix_(free, free)], system.rates(x)[free]
+    if not (rates.any() and np.isfinite(rates).all() and np.abs(slopes).max() < 1e100):
+        return x
+    sizes = np.maximum(sizes, np.abs(x))[free]
+    kept = left_null_space(slopes * sizes)
+    moved = x.copy()
+    moved[free] -= solve_scaled(np.vstack([slopes, kept]), np.append(rates, 0 * kept[:, 0]), sizes)
+    return moved if np.abs(moved).max() < 1e100 else x
+
+
+def settle(system: System, start: Array, free: Array) -> Array | None:
+    """The equilibrium that the flow of the `free` states leads to; None if it leads to none."""
+    if system.imbalance(start)[free].max(initial=0) <= AT_REST:
+        return start
+    x, block = start.copy(), np.ix_(free, free)
+
+    def state(y: Array) -> Array:
+        full = start.copy()
+        full[free] = y
+        return full
+
+    speeds = np.abs(np.diag(system.jacobian(start))[free])
+    span = 10 / (speeds[np.isfinite(speeds)].max(initial=0) or 1 / system.model.horizon.guess)
+    peaks = sizes_of(start)
+    for _ in range(14):
+        with LSODA_LOCK, warnings.catch_warnings():
+            warnings.simplefilter("ignore", ODEintWarning)
+            path, report = odeint(
+                lambda y, _: system.rates(state(y))[free],
+                x[free],
+                [0, span],
+                Dfun=lambda y, _: system.jacobian(state(y))[block],
+                rtol=1e-9,
+                atol=1e-15 * sizes_of(start)[free],
+                mxstep=3000,
+                full_output=True,
+            )
+        if report["message"] != "Integration successful." or not np.abs(path).max() < 1e100:
+            return None
+        before, x, span = x, state(path[-1]), 10 * span
+        peaks = np.maximum(peaks, np.abs(x))
+        x[np.abs(x) < 1e-13 * peaks] = 0
+        near = 1e-3 * np.abs(x) + 1e-7 * peaks
+        if (np.abs(x - before) <= 100 * near).all():
+            found = newton(system, x, free)
+            if found is not None and (np.abs(found - x) <= near).all():
+                return found
+    return None

@@ -1,0 +1,59 @@
+"""Where R0 = 1, and which way the endemic branch leaves from there."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dtoc.algebra import ZERO, gradient, substitute, symbol
+from dtoc.problem import Array
+from dtoc.studies.epidemic.reproduction import next_generation
+from dtoc.studies.epidemic.rest import conserved_totals, row_sizes, solve_scaled
+from dtoc.studies.epidemic.system import System
+
+
+class Departure(NamedTuple):
+    direction: str  # forward, backward or degenerate
+    heading: Array | None  # along which the endemic branch leaves, if there is one
+
+
+def departure(system: System, x: Array) -> Departure:
+    """The bifurcation at a disease-free state `x` where R0 = 1.
+
+    On the centre manifold, prevalence z follows z' = a z^2 (Castillo-Chavez and Song's `a`).
+    If a > 0 a small outbreak feeds itself, and endemic states exist below R0 = 1.
+    """
+    infected, slopes = system.infected, system.jacobian(x)
+    new, moves = next_generation(system, x)
+    (values, right), (transposed, left) = np.linalg.eig(new - moves), np.linalg.eig((new - moves).T)
+    if (np.abs(values) < 1e-9 * np.abs(moves).max()).sum() > 1:
+        return Departure("degenerate", None)
+    heading = np.zeros(len(x))
+    heading[infected] = np.abs(right[:, values.real.argmax()])
+    heading[heading < 1e-14] = 0
+    weights = np.abs(left[:, transposed.real.argmax()])
+
+    # The uninfected states shift so as to stay at rest and keep the totals.
+    rows = np.vstack([slopes[~infected], conserved_totals(system)])
+    if not infected.all():
+        rows /= row_sizes(rows)[:, None]
+        sizes = np.ones((~infected).sum())
+        heading[~infected] = solve_scaled(rows[:, ~infected], -rows @ heading, sizes)
+    if (np.abs(rows @ heading) > 1e-6 * np.abs(rows) @ np.abs(heading) + 1e-13).any():
+        return Departure("degenerate", None)  # susceptibles are not renewed: no endemic state
+
+    terms = weights[:, None] * _bends(system, x, heading) * heading
+    a = terms.sum()
+    if not abs(a) > 1e-9 * np.abs(terms).sum():
+        return Departure("degenerate", heading)
+    return Departure("backward" if a > 0 else "forward", heading)
+
+
+def _bends(system: System, x: Array, heading: Array) -> Array:
+    """How the infected rows of the Jacobian change along `heading`."""
+    distance = symbol("@distance")
+    line = {s: s + distance * w for s, w in zip(system.x, heading.tolist(), strict=True)}
+    rates = substitute([system.f[i] for i in np.flatnonzero(system.infected)], line)
+    along = [gradient(rate, [distance])[0] for rate in rates]
+    return system.slopes(tuple(substitute(along, {distance: ZERO})), x)

@@ -1,0 +1,1 @@
+"""An analysis as text, plots, pages and files."""

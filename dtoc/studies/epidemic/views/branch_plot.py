@@ -1,0 +1,59 @@
+"""The picture of branches of equilibria."""
+
+from __future__ import annotations
+
+from itertools import groupby, pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from dtoc.render.canvas import COLOURS, axes_for
+from dtoc.render.style import expect, finish, one_of
+from dtoc.studies.epidemic.branches import Branches
+
+_LINES = {"stable": "-", "unstable": "--"}
+_MARKERS = {"fold": "s", "hopf": "D", "transcritical": "^"}
+
+
+def branches(result: Branches, /, ax: Axes | None = None, *, state: str | None = None) -> Axes:
+    """Solid lines where stable, dashed where unstable, and a mark at each bifurcation."""
+    expect(result, Branches, "dtoc.analyze().branches()")
+    document = result.to_dict()
+    points, known = document["points"], list(document["points"][0]["state"])
+    infected = list(result._infected) or known[:1]
+    names = infected if state is None else [one_of("state", state, known)]
+    ax = axes_for(ax)
+
+    def place(point: dict[str, Any]) -> tuple[float, float]:
+        return point["value"], sum(point["state"][name] for name in names)
+
+    def style(pair: tuple[dict[str, Any], ...]) -> tuple[int, str, str] | None:
+        judged = next((p for p in pair if p["stability"] != "neutral"), pair[0])
+        joined = pair[0]["branch"] == pair[1]["branch"]
+        return (judged["branch"], judged["kind"], judged["stability"]) if joined else None
+
+    for key, group in groupby(pairwise(points), key=style):
+        if key is not None:
+            pairs, (number, kind, stability) = list(group), key
+            line = np.array([place(pairs[0][0]), *(place(after) for _, after in pairs)])
+            colour, dashes = COLOURS[min(number, 1)], _LINES.get(stability, ":")
+            ax.plot(*line.T, dashes, color=colour, label=f"{kind}, {stability}")
+    for point in document["bifurcations"]:
+        event = point["bifurcation"]
+        label = event if point["branch"] else f"R₀ = 1, {event}"
+        ax.plot(*place(point), _MARKERS.get(event, "o"), color="black", markersize=5, label=label)
+
+    # A fold at a few cases would be lost beside a branch that climbs to millions.
+    top = max(place(point)[1] for point in points)
+    marks = [place(point)[1] for point in document["bifurcations"] if place(point)[1] > 0]
+    if marks and min(marks) < top / 30:
+        linear = 10 ** np.floor(np.log10(min(marks)) - 1)
+        ax.set_yscale("symlog", linthresh=linear)
+        ax.set_ylim(-0.2 * linear, 2 * top)
+    if 0 < 200 * result.lower < result.upper:
+        ax.set_xscale("log")
+    label = " + ".join(names) if len(names) <= 5 else "all infected states"
+    handles, labels = ax.get_legend_handles_labels()
+    entries = [(handle, text) for text, handle in dict(zip(labels, handles, strict=True)).items()]
+    return finish(ax, result.parameter, f"{label} at equilibrium", entries)

@@ -1,0 +1,69 @@
+"""Pictures of elasticities and the effective reproduction number."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from dtoc.errors import InputError
+from dtoc.render.canvas import COLOURS, axes_for, literal
+from dtoc.render.style import THRESHOLD, UNCONTROLLED, expect, finish, line_style
+from dtoc.solution.result import Solution
+from dtoc.solution.views.plots import baseline_label, check_solution
+from dtoc.studies.epidemic.analysis import Analysis, analyze
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_BARS = 25
+
+
+def elasticities(analysis: Analysis, /, ax: Axes | None = None) -> Axes:
+    """Bars for the elasticities that are not zero, the strongest on top."""
+    expect(analysis, Analysis, "dtoc.analyze()")
+    if analysis.r0 is None:
+        raise InputError(f"there are no elasticities to plot: {analysis.notes[0]}")
+    values = analysis.elasticities["elasticity"].dropna()
+    values = values[values != 0]
+    shown = values.iloc[:_MOST_BARS]
+    ax = axes_for(ax, bars_height(analysis))
+    bars = ax.barh(range(len(shown)), shown, color=[COLOURS[int(value > 0)] for value in shown])
+    ax.bar_label(bars, fmt="%+.3g", padding=3, fontsize="small")
+    ax.set_yticks(range(len(shown)), [literal(name) for name in shown.index])
+    ax.set_ylim(len(shown) - 0.3, -0.7)
+    ax.axvline(0, color="black", linewidth=0.8)
+    reach = 1.45 * np.abs(shown.to_numpy()).max(initial=0.01)
+    part = f" (the strongest {len(shown)} of {len(values)})" if len(shown) < len(values) else ""
+    finish(ax, "% change in R₀ for 1% more", "").set_xlim(-reach, reach)
+    ax.set_title(f"Elasticities of R₀ = {analysis.r0:.4g}{part}", fontsize="medium")
+    return ax
+
+
+def bars_height(analysis: Analysis) -> float:
+    """In inches, so that every bar has room for its name."""
+    count = int((analysis.elasticities["elasticity"].dropna() != 0).sum())
+    return max(2.4, 1.0 + 0.21 * min(count, _MOST_BARS))
+
+
+def effective_reproduction(
+    solution: Solution, /, ax: Axes | None = None, *, baseline: Solution | None = None
+) -> Axes:
+    """The effective reproduction number under the solution's controls. `baseline` is dotted."""
+    check_solution(solution, baseline)
+    analysis = analyze(solution.problem)
+    numbers, ax = analysis.effective_reproduction(solution), axes_for(ax)
+    if baseline is None:
+        return effective_curve(numbers, ax)
+    (dotted,) = ax.plot(analysis.effective_reproduction(baseline), **UNCONTROLLED)
+    return effective_curve(numbers, ax, (dotted, baseline_label(baseline)))
+
+
+def effective_curve(numbers: pd.Series, ax: Axes, other: tuple[Any, str] | None = None) -> Axes:
+    (line,) = ax.plot(numbers, **line_style(0))
+    ax.axhline(1, **THRESHOLD)
+    ax.margins(x=0)
+    ax.set_ylim(bottom=0)
+    entries = [(line, "with control"), other] if other else []
+    return finish(ax, "time", "effective reproduction number", entries)

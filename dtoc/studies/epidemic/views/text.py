@@ -1,0 +1,85 @@
+"""An analysis and the effective reproduction number, as text."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dtoc.problem.parser import NAME
+from dtoc.render.text import Figures, aligned, note_lines, number
+from dtoc.studies.epidemic.analysis import Analysis
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_ELASTICITIES = 25
+
+
+def analysis_summary(analysis: Analysis) -> str:
+    document = analysis.to_dict()
+    levels = [f"{name} = {value:g}" for name, value in analysis.controls.items() if value]
+    lines = [f"{analysis.problem.name}, with {', '.join(levels) or 'no control'}"]
+    if analysis.r0 is not None:
+        lines.append(f"R0 = {analysis.r0:.7g}")
+        formula = analysis.r0_formula
+        lines.append(f"   = {formula}" if formula else "   (no formula of a readable size)")
+        if set(NAME.findall(formula or "")) & set(analysis.problem.states):
+            lines.append("     (states at their disease-free values)")
+        lines.append(f"strength number = {number(document['strength_number'])}")
+        lines += _elasticity_lines(document["elasticities"])
+    rows, headings = equilibria_table(analysis)
+    if rows:
+        lines += ["", *aligned([[f"  {name}", *cells] for name, *cells in rows], headings)]
+    return "\n".join([*lines, *note_lines(analysis.notes)])
+
+
+def equilibria_table(analysis: Analysis) -> tuple[list[list[Any]], list[str]]:
+    """The rows and headings of a table with a column for each equilibrium."""
+    points = analysis.to_dict()["equilibria"]
+    rows: list[list[Any]] = [
+        ["stability", *(Figures(point["stability"]) for point in points)],
+        ["growth rate", *(point["growth_rate"] for point in points)],
+    ]
+    if not all(point["isolated"] for point in points):
+        rows.append(["isolated", *(Figures("yes" if p["isolated"] else "no") for p in points)])
+    rows += [
+        [name, *(point["state"][name] for point in points)] for name in analysis.problem.states
+    ]
+    return rows if points else [], ["equilibria", *(point["kind"] for point in points)]
+
+
+def _elasticity_lines(elasticities: dict[str, float | None]) -> list[str]:
+    rows = [
+        [f"  {name}", Figures("undefined" if value is None else f"{value:+.6f}")]
+        for name, value in elasticities.items()
+        if value != 0
+    ]
+    if not rows:
+        return []
+    lines = ["", "elasticities of R0", *aligned(rows[:_MOST_ELASTICITIES])]
+    if len(rows) > _MOST_ELASTICITIES:
+        lines.append(f"  and {len(rows) - _MOST_ELASTICITIES} weaker ones; see --out or --json")
+    if len(rows) < len(elasticities):
+        lines.append("  0 for every other parameter")
+    return lines
+
+
+def effective_summary(numbers: pd.Series, along: str) -> str:
+    title = f"effective reproduction number along {along}"
+    known = numbers.dropna()
+    if known.empty:
+        return f"{title}: undefined, since the infected do not clear"
+    times, values = known.index.to_numpy(), known.to_numpy().round(10)
+    lines = [
+        title,
+        f"  {values[0]:.4g} at t = {times[0]:g} and {values[-1]:.4g} at t = {times[-1]:g}; "
+        f"between {values.min():.4g} and {values.max():.4g}",
+    ]
+    crossings = np.flatnonzero(np.diff(values > 1))
+    for k in crossings[:6]:
+        time = times[k] + (1 - values[k]) / (values[k + 1] - values[k]) * (times[k + 1] - times[k])
+        lines.append(f"  {'falls below' if values[k] > 1 else 'rises above'} 1 at t = {time:.4g}")
+    if len(crossings) > 6:
+        lines.append(f"  and crosses 1 another {len(crossings) - 6} times")
+    return "\n".join(lines)

@@ -1,0 +1,50 @@
+"""The picture of a fit: each column with the model's curve, above its residuals."""
+
+from __future__ import annotations
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dtoc.render.canvas import COLOURS, axes_for, literal, new_figure
+from dtoc.render.style import THRESHOLD, expect, finish, line_style, one_of
+from dtoc.studies.fitting.result import Fit, matches_of
+from dtoc.studies.fitting.views.text import time_axis
+
+_ACROSS = 2
+
+
+def fit(result: Fit, /, ax: Axes | None = None, *, column: str | None = None) -> Axes:
+    """An observed column, by default the first, with the fitted model's curve."""
+    expect(result, Fit, "dtoc.fit()")
+    matches = {match.column: match for match in matches_of(result)}
+    match = matches[one_of("column", column, matches)]
+    ax, size = axes_for(ax), 4 if len(match.times) < 200 else 1.5
+    (data,) = ax.plot(match.times, match.observed, "o", color=COLOURS[1], markersize=size)
+    (curve,) = ax.plot(*match.curve, **line_style(0))
+    ax.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 9))
+    entries = [(data, "data"), (curve, f"model: {match.expression}")]
+    return finish(ax, time_axis(result), match.column, entries)
+
+
+def fit_figure(result: Fit) -> Figure:
+    matches = matches_of(result)
+    across, down = min(len(matches), _ACROSS), -(-len(matches) // _ACROSS)
+    figure = new_figure(1.5 + 6.5 * across, 5.0 * down)
+    grid = figure.add_gridspec(2 * down, across, height_ratios=[3, 1] * down)
+    for index, match in enumerate(matches):
+        row, column = divmod(index, across)
+        above = fit(result, figure.add_subplot(grid[2 * row, column]), column=match.column)
+        above.set_xlabel("")
+        above.tick_params(labelbottom=False)
+        below = figure.add_subplot(grid[2 * row + 1, column], sharex=above)
+        below.axhline(0, **THRESHOLD)
+        below.plot(match.times, match.observed - match.fitted, ".", color=COLOURS[1])
+        finish(below, time_axis(result), "data − model")
+    values = [
+        f"{name}\u00a0=\u00a0{value:.5g}"
+        + "\u00a0(not\u00a0identifiable)" * (name in result.unidentified)
+        for name, value in result.estimates.items()
+    ]
+    title = f"{result.problem.name}: {', '.join(values)}"
+    figure.suptitle(literal(title, 70, 4), fontsize="medium")
+    return figure

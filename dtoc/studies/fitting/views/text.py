@@ -1,0 +1,47 @@
+"""A fit in words and figures, for the terminal."""
+
+from __future__ import annotations
+
+from dtoc.render.text import aligned
+from dtoc.studies.fitting.result import Fit, matches_of
+
+
+def time_axis(fit: Fit) -> str:
+    """What t means."""
+    origin = fit.to_dict()["origin"]
+    return f"days since {origin}" if origin else f"t, from the column {fit.time!r}"
+
+
+def estimates_table(fit: Fit) -> tuple[list[tuple[str, float, str, str]], list[str]]:
+    """The rows and headings."""
+    rows = []
+    for name, value in fit.estimates.items():
+        low, high = fit.intervals[name]
+        error = (
+            "not identifiable" if name in fit.unidentified else f"{fit.standard_errors[name]:.3g}"
+        )
+        rows.append((name, float(value), f"{low:.5g} to {high:.5g}", error))
+    return rows, ["", "estimate", f"{100 * fit.level:g}% interval", "standard error"]
+
+
+def facts_of(fit: Fit) -> list[tuple[str, str]]:
+    matches = matches_of(fit)
+    first, last = min(m.times[0] for m in matches), max(m.times[-1] for m in matches)
+    facts = [("observed", f"{match.column} = {match.expression}") for match in matches]
+    facts.append(("times", f"{first:g} to {last:g} ({time_axis(fit)})"))
+    if fit.problem.controls:
+        levels = (f"{name} = {fit.controls.get(name, 0)}" for name in fit.problem.controls)
+        facts.append(("controls", ", ".join(levels) if fit.controls else "off"))
+    facts.append(("sum of squares", f"{fit.sse:.6g}"))
+    facts.append(("RMSE", f"{fit.rmse:.6g} over {fit.observations} values"))
+    return facts
+
+
+def fit_summary(fit: Fit) -> str:
+    blocks = [
+        [f"{fit.problem.name}: {fit.status}" + f": {fit.message}" * (fit.status != "converged")],
+        aligned(*estimates_table(fit)),
+        aligned(facts_of(fit)),
+        [f"warning: {warning}" for warning in fit.warnings],
+    ]
+    return "\n\n".join("\n".join(block) for block in blocks if block)

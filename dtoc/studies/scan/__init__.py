@@ -1,0 +1,1 @@
+"""A solve, a simulation or R0 at many points."""

@@ -1,0 +1,213 @@
+"""`dtoc.scan`: a solve, a simulation or R0 at many points."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from dtoc.errors import InputError, SolveError, located, quoted, unknown
+from dtoc.files import PathLike
+from dtoc.numerics.trajectory import broken
+from dtoc.parallel.lanes import Failure, Placement, run_all
+from dtoc.problem import Problem, model_of
+from dtoc.settings import Progress, Settings
+from dtoc.solution.simulation import control_levels, simulate
+from dtoc.solving import solve, solver_of
+from dtoc.studies.epidemic.reproduction import reproduction_number
+from dtoc.studies.scan.journal import Record, appending, digest, read_journal
+from dtoc.studies.scan.points import Axis, Point, grid, read_axis, sample
+from dtoc.studies.scan.result import Scan, tabulate
+from dtoc.studies.status import GOOD
+from dtoc.studies.variants import listed, strategy_name, under, with_outcomes
+
+# How many points of each kind repay the second that a fresh process takes to start.
+_PER_PROCESS = {"solve": 2, "simulate": 50, "r0": 250}
+
+
+def scan(
+    problem: Problem,
+    vary: Mapping[str, Any],
+    *,
+    compute: str = "solve",
+    samples: int | None = None,
+    seed: int = 0,
+    controls: Mapping[str, float | str] | None = None,
+    outcomes: Mapping[str, str] | None = None,
+    method: str = "direct",
+    tol: float = 1e-6,
+    warm: bool = True,
+    jobs: int | None = None,
+    executor: Any = None,
+    scheduler: str | None = None,
+    journal: PathLike | None = None,
+    progress: Progress | None = None,
+    check: bool = True,
+) -> Scan:
+    """Compute a `solve`, a `simulate` or `r0` at every combination of the values in `vary`.
+
+    Its keys are what `Problem.with_parameters` takes, `strategy`, and (except for a solve) the
+    controls, held at each value. Its values are lists, or text such as `"0.1:0.5:9"`. With
+    `samples`, that many points are drawn from `seed` instead, and a tuple `(lo, hi)` is a range.
+    `controls` are the other controls' values, and `outcomes` more expressions to report, by name.
+    Each solve starts from a neighbour's solution unless `warm` is false.
+
+    The work runs on `jobs` local processes, on an `executor`, or on the Dask cluster at the address
+    `scheduler`. Finished points are added to the file `journal`, from which the same call resumes.
+    A point that fails has its status and message in the table. Only if every point fails is a
+    SolveError raised, which carries the scan; `check=False` returns it instead.
+    """
+    model_of(problem)
+    if compute not in list(_PER_PROCESS):
+        raise unknown("computation", compute, _PER_PROCESS)
+    if not (isinstance(vary, Mapping) and vary):
+        raise InputError(f"vary: expected names and their values in a dict, not {quoted(vary)}")
+    for name, given in (("controls", controls), ("outcomes", outcomes)):
+        if not isinstance(given, Mapping | None):
+            raise InputError(f"{name}: expected a dict, not {quoted(given)}")
+    Settings(method, tol)
+    placement = Placement(jobs, executor, scheduler)
+    if controls and compute == "solve":
+        raise InputError("controls: a solve finds them itself; they are for simulate and r0")
+    if compute == "r0" and outcomes:
+        raise InputError("outcomes: are for solve and simulate, not r0")
+    problem = with_outcomes(problem, outcomes or {})
+
+    names = tuple(map(str, vary))
+    declared = "strategy" in (*problem.parameters, *problem.controls)
+    switch = "(strategy)" if declared or "(strategy)" in names else "strategy"
+    axes = {}
+    for name, given in zip(names, vary.values(), strict=True):
+        with located(f"vary {name}"):
+            axes[name] = _axis(problem, given, name == switch, samples is not None)
+    slowest = switch if switch in axes else None
+    points, order = grid(axes, slowest) if samples is None else sample(axes, slowest, samples, seed)
+    work = _Work(problem, names, slowest, compute, dict(controls or {}), method, tol, warm)
+    work.check(points)
+
+    fields = problem.to_dict()
+    for remark in ("format", "name", "description", "source"):
+        fields.pop(remark, None)
+    identity = {
+        "problem": digest([fields, problem.strategy]),
+        "points": digest([names, points]),
+        "settings": digest([compute, work.controls, method, tol, bool(warm)]),
+    }
+    records = {} if journal is None else read_journal(journal, identity, len(points))
+    resumed = len(records)
+    failed = sum(record["status"] not in GOOD for record in records.values())
+    with appending(journal, identity) as append:
+
+        def show() -> None:
+            if progress is not None:
+                progress(f"{len(records)} of {len(points)} points, {failed} failed")
+
+        def receive(index: int, result: Record | Failure) -> None:
+            nonlocal failed
+            records[index] = (
+                _record("failed", result.message) if isinstance(result, Failure) else result
+            )
+            failed += records[index]["status"] not in GOOD
+            if not (isinstance(result, Failure) and result.lost):  # those get another chance
+                append(index, records[index])
+            show()
+
+        show()
+        tasks = {index: points[index] for index in order if index not in records}
+        preload = partial(solver_of, method) if compute == "solve" else None
+        run_all(work, tasks, placement, receive, _PER_PROCESS[compute], preload)
+    in_order = [records[index] for index in range(len(points))]
+    result = tabulate(problem, compute, names, points, in_order, resumed, outcomes or ())
+    if check and result.status == "failed":
+        cause = "{status}: {message}".format_map(in_order[0])
+        raise SolveError(f"failed: no point gave a result; the first is {cause}", result)
+    return result
+
+
+def _axis(problem: Problem, given: Any, strategies: bool, sampled: bool) -> Axis:
+    if strategies:
+        axis: Axis = [strategy_name(item) for item in listed(given)]
+    else:
+        axis = read_axis(given, sampled)
+    for text in dict.fromkeys(axis) if isinstance(axis, list) else ():
+        if isinstance(text, str) and strategies:
+            under(problem, text)
+        elif isinstance(text, str):
+            model_of(problem).scope.check(text, "constant")
+    return axis
+
+
+def _record(status: str, message: str = "", figures: Mapping[str, float] | None = None) -> Record:
+    return {"status": status, "message": message, "figures": dict(figures or {})}
+
+
+@dataclass(frozen=True)
+class _Work:
+    """What is done at each point. The solvers are imported only in the process that needs them."""
+
+    problem: Problem
+    names: tuple[str, ...]
+    switch: str | None  # the name that varies the strategy
+    compute: str
+    controls: dict[str, float | str]
+    method: str
+    tol: float
+    warm: bool
+
+    def at(self, point: Point) -> tuple[Problem, dict[str, float | str]]:
+        """The problem at a point, and its controls' values."""
+        problem, values = self.problem, dict(zip(self.names, point, strict=True))
+        if self.switch is not None:
+            problem = under(problem, str(values.pop(self.switch)))
+        held = [name for name in problem.controls if name in values and self.compute != "solve"]
+        controls = self.controls | {name: values.pop(name) for name in held}
+        if values:
+            problem = problem.with_parameters(values)
+        if self.switch is not None:
+            unused = {c.name for c in model_of(problem).controls if c.lower == c.upper == 0}
+            controls = {name: value for name, value in controls.items() if name not in unused}
+        return problem, controls
+
+    def check(self, points: Sequence[Point]) -> None:
+        """Refuse at once what is wrong at every point, such as a misspelt name."""
+        if self.compute == "r0" and model_of(self.problem).epidemic is None:
+            raise InputError("R0 needs an [epidemic] section that gives new_infections")
+        for name, value in self.controls.items():
+            if name not in self.problem.controls:
+                raise unknown("control", name, self.problem.controls)
+            if isinstance(value, str):
+                with located(f"control {name}"):
+                    kind = "constant" if self.compute == "r0" else "path"
+                    model_of(self.problem).scope.check(value, kind)
+        errors = []
+        for point in [*points[:: len(points) // 200 + 1], points[-1]]:
+            try:
+                problem, controls = self.at(point)
+                if levels := {n: v for n, v in controls.items() if not isinstance(v, str)}:
+                    control_levels(model_of(problem), levels)
+                return
+            except InputError as error:
+                errors.append(error)
+        raise errors[0]
+
+    def __call__(self, point: Point, previous: Any) -> tuple[Record, Any]:
+        problem, controls = self.at(point)
+        if self.compute == "r0":
+            return _record("computed", figures={"r0": reproduction_number(problem, controls)}), None
+        if self.compute == "simulate":
+            solution = simulate(problem, controls)
+        else:
+            near = previous is not None and previous.problem.strategy == problem.strategy
+            start = previous if near else None
+            solution = solve(problem, method=self.method, tol=self.tol, start=start, check=False)
+        if solution.status not in GOOD:
+            return _record(solution.status, solution.message), previous
+        figures = {"objective": solution.objective, "horizon": solution.horizon}
+        figures |= {f"outcome:{name}": value for name, value in solution.outcomes.items()}
+        figures |= {f"price:{name}": value for name, value in solution.shadow_prices.items()}
+        if self.compute == "simulate":
+            return _record(
+                solution.status, solution.message * bool(broken(solution.violations)), figures
+            ), None
+        return _record(solution.status, "", figures), solution if self.warm else None

@@ -1,0 +1,1 @@
+"""A scan as text, plots, pages and files."""

@@ -1,0 +1,24 @@
+"""A scan on a page, and as files."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from dtoc.files import PathLike, to_csv, to_json, write_files
+from dtoc.render.blocks import frame_blocks
+from dtoc.render.canvas import render
+from dtoc.render.html import fragment
+from dtoc.studies.scan.result import Scan
+
+
+def save_scan(scan: Scan, directory: PathLike) -> list[Path]:
+    files: dict[str, str | bytes] = {
+        "scan.csv": to_csv(scan.table, index=False),
+        "scan.json": to_json(scan.to_dict()),
+        "scan.png": render(scan.plot()),
+    }
+    return write_files(directory, files)
+
+
+def to_html(scan: Scan) -> str:
+    return fragment(f"{scan.problem.name}: scan {scan.status}", frame_blocks("", scan.table))
