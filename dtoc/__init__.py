@@ -6,6 +6,7 @@ The public surface is `__all__`. Each name is imported on first use, so `import 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dtoc.pickling import stand_in_for_old_modules
 from dtoc.registration import register_when_pyomo_loads
 from dtoc.version import __version__
 
@@ -56,6 +57,31 @@ _HOMES = {
 }
 __all__ = ["__version__", "plot"]
 __all__ += list(_HOMES)
+# Not public: the other classes that pickles name. See `pickling.stored`.
+_HOMES |= {
+    "Analysis": "studies.epidemic.analysis",
+    "Arc": "numerics.arcs",
+    "Branches": "studies.epidemic.branches",
+    "Certificate": "numerics.certificate",
+    "Check": "studies.derivation.findings",
+    "Comparison": "studies.comparison.result",
+    "Conflict": "solution.result",
+    "CostEffectiveness": "studies.cost_effectiveness.result",
+    "Crosscheck": "studies.crosscheck.result",
+    "Derivation": "studies.derivation.deriving",
+    "Equilibrium": "studies.epidemic.equilibria",
+    "Finding": "studies.derivation.findings",
+    "Fit": "studies.fitting.result",
+    "FrozenDict": "frozen",
+    "IntegrationError": "numerics.integration",
+    "Match": "studies.fitting.result",
+    "Multipliers": "numerics.optimality",
+    "Piecewise": "numerics.piecewise",
+    "Report": "report.writing",
+    "Row": "studies.epidemic.branching",
+    "Scan": "studies.scan.result",
+    "WarmStart": "solution.result",
+}
 
 
 def __getattr__(name: str) -> Any:
@@ -71,3 +97,4 @@ def __dir__() -> list[str]:
 
 
 register_when_pyomo_loads()
+stand_in_for_old_modules(__getattr__)

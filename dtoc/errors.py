@@ -7,15 +7,20 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from dtoc.pickling import stored
 
+
+@stored
 class DtocError(Exception):
     """Base of every error that dtoc raises on purpose."""
 
 
+@stored
 class InputError(DtocError, ValueError):
     """A file, name or setting is wrong. The message gives the place, then the cause."""
 
 
+@stored
 class SolveError(DtocError):
     """A computation gave no trustworthy result. `solution` is the last iterate, if any."""
 
@@ -27,6 +32,7 @@ class SolveError(DtocError):
         return type(self), (str(self), self.solution)
 
 
+@stored
 class InfeasibleError(SolveError):
     """No policy meets the constraints. `solution.conflicts` says which, and by how much."""
 

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from typing import Any, NoReturn, TypeVar
 
+from dtoc.pickling import stored
+
 V = TypeVar("V")
 
 
+@stored
 class FrozenDict(dict[str, V]):
     """A dict that refuses every change."""
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtoc.algebra import gradient
-from dtoc.direct.iterate import Iterate, Survey
+from dtoc.direct.curves import Iterate, Survey
 from dtoc.direct.mesh import Mesh, radau
 from dtoc.direct.policy import by_element
 from dtoc.direct.scaling import own_rates, state_scales

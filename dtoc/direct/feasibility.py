@@ -10,9 +10,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from dtoc.direct.conflicts import explained
+from dtoc.direct.curves import Survey
 from dtoc.direct.easing import EASING, eased, with_share, without_share
 from dtoc.direct.first_mesh import first_mesh
-from dtoc.direct.iterate import Survey
 from dtoc.direct.layout import implied_constraints
 from dtoc.direct.refinement import Attempt, Refinement
 from dtoc.direct.start import guess_from

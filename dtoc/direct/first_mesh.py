@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dtoc.direct.iterate import Survey
+from dtoc.direct.curves import Survey
 from dtoc.direct.mesh import Mesh, radau
 from dtoc.direct.scaling import state_scales
 from dtoc.direct.start import effort_ranges

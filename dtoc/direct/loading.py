@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dtoc.direct.iterate import Guess, Survey
+from dtoc.direct.curves import Guess, Survey
 from dtoc.direct.mesh import radau
 from dtoc.direct.scaling import control_scales, own_rates, state_scales
 from dtoc.direct.transcription import Transcription

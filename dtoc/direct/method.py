@@ -10,6 +10,7 @@ import numpy as np
 from dtoc.direct.feasibility import Infeasibility
 from dtoc.direct.limits import check_supported
 from dtoc.direct.refinement import Attempt
+from dtoc.direct.resuming import keep_warm
 from dtoc.direct.search import Rescue, search
 from dtoc.direct.work import Work
 from dtoc.errors import located
@@ -75,6 +76,6 @@ def _solution(problem: Problem, attempt: Attempt, work: Work) -> Solution:
         attempt.verdict,
         iterate.trouble,
         _advice(attempt, work.settings),
-        _resume=(iterate, attempt.survey) if attempt.passed else None,
+        _warm_start=keep_warm(iterate, attempt.survey) if attempt.passed else None,
         **_effort(work, elements=iterate.mesh.size, degree=iterate.mesh.degree),
     )

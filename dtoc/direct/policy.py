@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from dtoc.algebra import symbols
-from dtoc.direct.iterate import Iterate
+from dtoc.direct.curves import Iterate
 from dtoc.direct.mesh import radau
 from dtoc.numerics.piecewise import Piecewise, merge_edges
 from dtoc.numerics.trajectory import Trajectory

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dtoc.direct.iterate import Iterate
+from dtoc.direct.curves import Iterate
 from dtoc.direct.loading import OBJECTIVE_SIZE
 from dtoc.direct.mesh import Mesh, radau
 from dtoc.direct.transcription import Transcription

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dtoc.direct.costates import joined
+from dtoc.direct.curves import Guess, Iterate, Survey
 from dtoc.direct.estimate import estimate, refined
-from dtoc.direct.iterate import Guess, Iterate, Survey
 from dtoc.direct.mesh import Mesh
 from dtoc.direct.policy import own_trajectory
 from dtoc.direct.start import guess_from, simulated

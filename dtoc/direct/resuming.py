@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
+from dataclasses import fields
+
 import numpy as np
 
-from dtoc.direct.iterate import Guess
+from dtoc.direct.curves import Guess, Iterate, Survey
 from dtoc.direct.mesh import Mesh
 from dtoc.direct.start import simulated
 from dtoc.numerics.optimality import Multipliers, linear_controls, peaks_of
 from dtoc.numerics.piecewise import Piecewise, merge_edges
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Model, model_of
-from dtoc.solution.result import Solution, curves_of
+from dtoc.solution.result import Solution, WarmStart, curves_of
+
+
+def keep_warm(iterate: Iterate, survey: Survey) -> WarmStart:
+    """What a Solution keeps of the iterate behind it."""
+    mesh = {entry.name: getattr(iterate.mesh, entry.name) for entry in fields(Mesh)}
+    return WarmStart(iterate.states, iterate.controls, iterate.multipliers, mesh, vars(survey))
 
 
 def warm_start(model: Model, solution: Solution, degree: int) -> tuple[Mesh, Guess] | None:
@@ -19,8 +27,8 @@ def warm_start(model: Model, solution: Solution, degree: int) -> tuple[Mesh, Gue
     before = model_of(solution.problem)
     if solution.status != "optimal" or _outline(before) != _outline(model):
         return None
-    if solution._resume is not None and solution._resume[0].mesh.degree == degree:
-        return solution._resume[0].mesh, solution._resume[0].guess
+    if (kept := solution._warm_start) is not None and kept.mesh["degree"] == degree:
+        return Mesh(**kept.mesh), Guess(kept.states, kept.controls, kept.multipliers)
     if peaks_of(model):  # a Solution does not keep a peak's multiplier
         return None
     curves = curves_of(solution)

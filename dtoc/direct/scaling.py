@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from dtoc.algebra import Node, gradient
-from dtoc.direct.iterate import Survey
+from dtoc.direct.curves import Survey
 from dtoc.problem import Array, Model
 
 FLOOR = 1e-5  # of a state's peak

@@ -8,9 +8,9 @@ from itertools import islice
 
 import numpy as np
 
+from dtoc.direct.curves import Guess, Survey
 from dtoc.direct.feasibility import Infeasibility, examine
 from dtoc.direct.first_mesh import first_mesh
-from dtoc.direct.iterate import Guess
 from dtoc.direct.mesh import Mesh
 from dtoc.direct.refinement import Attempt, Refinement
 from dtoc.direct.resuming import replayed, warm_start
@@ -61,7 +61,8 @@ def _from_solution(model: Model, work: Work, solution: Solution) -> Attempt | No
         return None
     (mesh, guess), known = warm, trajectory_of(solution)
     trajectory = Trajectory(model, known.states, known.controls)
-    survey = solution._resume[1] if solution._resume else survey_of(model, [trajectory])
+    kept = solution._warm_start
+    survey = Survey(**kept.nominal) if kept else survey_of(model, [trajectory])
     if settings.fixed_mesh:
         mesh = first_mesh(trajectory, survey, settings)
     refinement = Refinement(model, survey, work, settings.tol)

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from dtoc.algebra import Node
-from dtoc.direct.iterate import Guess
+from dtoc.direct.curves import Guess
 from dtoc.direct.scaling import control_scales
 from dtoc.numerics.integration import IntegrationError, constant_policy, integrate
 from dtoc.numerics.piecewise import Piecewise, merge_edges

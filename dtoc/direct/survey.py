@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dtoc.direct.iterate import Survey
+from dtoc.direct.curves import Survey
 from dtoc.direct.start import among_controls, resting_start
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Array, Model

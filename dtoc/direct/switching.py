@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dtoc.direct.iterate import Iterate
+from dtoc.direct.curves import Iterate
 from dtoc.direct.mesh import Mesh
 from dtoc.direct.scaling import control_scales
 from dtoc.numerics.optimality import linear_controls

@@ -7,7 +7,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from dtoc.direct.iterate import Guess, Iterate, Survey
+from dtoc.direct.curves import Guess, Iterate, Survey
 from dtoc.direct.loading import load
 from dtoc.direct.mesh import Mesh
 from dtoc.direct.reading import read

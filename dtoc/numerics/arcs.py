@@ -10,12 +10,14 @@ import numpy as np
 from dtoc.numerics.optimality import Hamiltonian
 from dtoc.numerics.piecewise import spread
 from dtoc.numerics.trajectory import DENSE, Trajectory
+from dtoc.pickling import stored
 from dtoc.problem import Array, Control
 
 AT_BOUND = 1e-4  # of the control's range
 BINDS, LETS_GO = 2e-5, 1e-3  # slack, as a share of the constraint's size
 
 
+@stored
 class Arc(NamedTuple):
     """A stretch of time on which a control is at its `min` or `max`, `interior`, or `off`."""
 

@@ -11,6 +11,7 @@ from dtoc.numerics.integration import IntegrationError, integrate
 from dtoc.numerics.optimality import Hamiltonian, Multipliers
 from dtoc.numerics.piecewise import Piecewise
 from dtoc.numerics.trajectory import Trajectory
+from dtoc.pickling import stored
 from dtoc.problem import Model
 
 CONSTRAINT_ALLOWANCE = 10
@@ -22,6 +23,7 @@ def objective_scale(objective: float, floor: float) -> float:
     return abs(objective) if abs(objective) > 1e-6 * floor else max(floor, 1e-300)
 
 
+@stored
 @dataclass(frozen=True)
 class Certificate:
     """What an independent replay of the controls shows. Errors are relative; NaN if unknown."""

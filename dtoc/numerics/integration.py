@@ -17,6 +17,7 @@ from dtoc.errors import SolveError
 from dtoc.numerics.forcing import forcing_edges
 from dtoc.numerics.piecewise import Piecewise, lobatto, merge_edges, spread, subdivide
 from dtoc.numerics.trajectory import Trajectory
+from dtoc.pickling import stored
 from dtoc.problem import FINAL_TIME, TIME, Array, Model
 
 LSODA_LOCK = threading.RLock()
@@ -29,6 +30,7 @@ _FIRST_CELLS = 32
 _MAX_CELLS = 100_000
 
 
+@stored
 class IntegrationError(SolveError):
     """The equations could not be followed to the final time."""
 

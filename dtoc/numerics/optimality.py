@@ -11,9 +11,11 @@ import numpy as np
 from dtoc.algebra import ZERO, Node, gradient, symbol, total
 from dtoc.numerics.piecewise import Piecewise, lobatto, spread
 from dtoc.numerics.trajectory import Trajectory
+from dtoc.pickling import stored
 from dtoc.problem import Array, Functional, Model
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Multipliers:
     """Multipliers for *minimising* `model.sense * objective + multiplier * excess`.

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre, polynomial
 
+from dtoc.pickling import stored
 from dtoc.problem import Array
 
 
@@ -57,6 +58,7 @@ def merge_edges(kept: Array, extra: Array, closest: float = 1e-12) -> Array:
     return np.union1d(kept, extra[np.diff(extra, prepend=-np.inf) > gap])
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Piecewise:
     """Several functions of time, each a polynomial on each piece between `edges`.

@@ -10,6 +10,7 @@ import tomli_w
 
 from dtoc.errors import InputError, located, quoted, unknown
 from dtoc.frozen import FrozenDict
+from dtoc.pickling import stored
 from dtoc.problem.fields import CONTROL_KEYS, FORMAT, STATE_KEYS, checked_fields
 from dtoc.problem.lowering import lower
 from dtoc.problem.model import Model
@@ -19,6 +20,7 @@ from dtoc.problem.scope import canonical
 Strategy = str | tuple[str, ...] | None
 
 
+@stored
 class Problem:
     """An optimal control problem. The keyword arguments are the keys of a problem file."""
 
@@ -150,8 +152,11 @@ class Problem:
     def __hash__(self) -> int:
         return hash((self.name, frozenset(self.parameters.items()), self._strategy))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return build, (self._fields, self._strategy, self._origin)
+    def __getstate__(self) -> tuple[dict[str, Any], Strategy, str]:
+        return self._fields, self._strategy, self._origin
+
+    def __setstate__(self, state: tuple[dict[str, Any], Strategy, str]) -> None:
+        _fill(self, *state)
 
     def _repr_html_(self) -> str:
         from dtoc.problem.views.documents import to_html

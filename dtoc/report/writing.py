@@ -19,6 +19,7 @@ from dtoc.errors import InputError, quoted
 from dtoc.files import PathLike, plain, to_json, write_files
 from dtoc.parallel.lanes import Placement
 from dtoc.parallel.workers import cores
+from dtoc.pickling import stored
 from dtoc.problem import Problem, model_of
 from dtoc.problem.views.text import controls_in_use, problem_title
 from dtoc.render import html
@@ -47,6 +48,7 @@ _MOST_NOTICES = 4  # at the top of the page
 _OURS = re.compile(r"(figures|tables)/\w+\.(pdf|png|csv|tex)|equations\.tex|solution\.json")
 
 
+@stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Report:
     """What was written. `warnings` says what is missing from it, or is not to be trusted."""

@@ -15,8 +15,10 @@ from dtoc.files import PathLike, plain
 from dtoc.frozen import FrozenDict
 from dtoc.numerics.arcs import Arc
 from dtoc.numerics.certificate import Certificate
+from dtoc.numerics.optimality import Multipliers
 from dtoc.numerics.piecewise import Piecewise, subdivide
 from dtoc.numerics.trajectory import Trajectory
+from dtoc.pickling import stored
 from dtoc.problem import FINAL_TIME, Array, Functional, Problem, model_of
 from dtoc.problem.parser import FUNCTIONALS
 from dtoc.problem.scope import has_functional
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@stored
 @dataclass(frozen=True)
 class Conflict:
     """A constraint that cannot be met together with the others.
@@ -39,6 +42,19 @@ class Conflict:
     suggestion: str | None
 
 
+@stored
+@dataclass(frozen=True, eq=False)
+class WarmStart:
+    """The collocation solution behind a Solution, from which Ipopt can start a nearby problem."""
+
+    states: Piecewise
+    controls: Piecewise
+    multipliers: Multipliers
+    mesh: Mapping[str, Any]  # the fields of `direct.mesh.Mesh`
+    nominal: Mapping[str, Any]  # and of `direct.curves.Nominal`
+
+
+@stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """A policy, what it leads to, and how far that can be trusted. Tables are fresh copies."""
@@ -61,12 +77,16 @@ class Solution:
     settings: Mapping[str, Any] = field(default_factory=dict)
     statistics: Mapping[str, float] = field(default_factory=dict)
     _curves: Mapping[str, Piecewise] = field(default_factory=dict)
-    _resume: Any = None  # what its solver needs to start warm from it
+    _warm_start: WarmStart | None = None
 
     def __post_init__(self) -> None:
         for entry in fields(self):
             if isinstance(value := getattr(self, entry.name), dict):
                 object.__setattr__(self, entry.name, FrozenDict(value))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Release 0.1.0 kept its warm start in `_resume`.
+        vars(self).update({key: value for key, value in state.items() if key != "_resume"})
 
     @property
     def horizon(self) -> float:

@@ -1,5 +1,6 @@
 """A release's pickles open whole, with plain `pickle.loads`. Only a warm start may be lost."""
 
+import io
 import os
 import pickle
 import subprocess
@@ -152,3 +153,24 @@ def test_the_guard_misses_a_figure_that_a_pickle_lost(release):
     object.__setattr__(solution, "shadow_prices", {})
     found = broken(expected(release, "switches"), surface.contents(solution))
     assert "shadow_prices.arrive: is gone" in found
+
+
+@cases(pickles)
+def test_a_new_pickle_names_no_module_of_the_package(release, name):
+    modules = set()
+
+    class Watcher(pickle.Unpickler):
+        def find_class(self, module, name):
+            modules.add(module)
+            return super().find_class(module, name)
+
+    Watcher(io.BytesIO(pickle.dumps(opened(release, name)))).load()
+    assert {module for module in modules if module.startswith("dtoc")} == {"dtoc"}
+
+
+@every_release
+def test_a_new_pickle_keeps_its_warm_start(release):
+    problem = opened(release, "switches").problem
+    cold = pickle.dumps(dtoc.solve(problem))
+    assert b"dtoc." not in cold
+    assert dtoc.solve(problem, start=pickle.loads(cold)).statistics["solves"] == 1

@@ -9,12 +9,13 @@ import pytest
 from pytest import approx
 
 import dtoc
-import dtoc.solving
 from dtoc.parallel.lanes import Placement, run_all
 from dtoc.render.blocks import Table
 from dtoc.render.tables import table_latex
 from dtoc.report import gathering
 from dtoc.report.timing import Batches, TimedPool
+from dtoc.studies.comparison import comparing
+from dtoc.studies.crosscheck import agreement
 from tests.report.samples import LABELS, LINEAR
 
 HERE = {"jobs": 1, "time_limit": None}
@@ -82,14 +83,14 @@ def test_a_long_table_with_long_text_fits_the_page(tmp_path):
 
 @pytest.mark.parametrize(("strategy", "objective"), [(None, 9), (["b"], 9.5)])
 def test_nothing_is_solved_twice(tmp_path, monkeypatch, undrawn, strategy, objective):
-    solved, solve = [], dtoc.solving.solve
+    solved, solve = [], comparing.solve
 
     def counting(problem, **options):
         solved.append((problem.strategy, options.get("method", "direct")))
         return solve(problem, **options)
 
-    for module in ("solving", "crosschecking", "report.gathering"):
-        monkeypatch.setattr(f"dtoc.{module}.solve", counting)
+    for module in (comparing, agreement, gathering):
+        monkeypatch.setattr(module, "solve", counting)
     document = dtoc.write_report(LINEAR.with_strategy(strategy), tmp_path, **HERE).to_dict()
     assert sorted(method for _, method in set(solved)) == ["direct"] * 3 + ["fbsm"]
     assert len(solved) == 4
@@ -98,7 +99,7 @@ def test_nothing_is_solved_twice(tmp_path, monkeypatch, undrawn, strategy, objec
 
 
 def test_parts_that_fail_lose_nothing_else(tmp_path, monkeypatch):
-    solve = dtoc.solving.solve
+    solve = comparing.solve
 
     def failing(problem, **options):
         if problem.strategy == ("a",) or options.get("method") == "fbsm":
@@ -110,8 +111,8 @@ def test_parts_that_fail_lose_nothing_else(tmp_path, monkeypatch):
             raise OverflowError("too large")
         yield from ()
 
-    for module in ("solving", "crosschecking"):
-        monkeypatch.setattr(f"dtoc.{module}.solve", failing)
+    for module in (comparing, agreement):
+        monkeypatch.setattr(module, "solve", failing)
     monkeypatch.setattr(gathering, "_drawn", undrawable)
     report = dtoc.write_report(LINEAR, tmp_path, **HERE)
     assert report.status == "partial"

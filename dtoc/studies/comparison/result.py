@@ -12,6 +12,7 @@ import numpy as np
 from dtoc.algebra import array_function, gradient
 from dtoc.errors import InputError, unknown
 from dtoc.files import PathLike, plain
+from dtoc.pickling import stored
 from dtoc.problem import FINAL_TIME, Array, Problem, model_of
 from dtoc.solution.result import Solution, trajectory_of
 from dtoc.studies.cost_effectiveness.result import CostEffectiveness, Row
@@ -25,6 +26,7 @@ _TIMES = 401
 WIDE = 30  # figures that span this factor need a logarithmic axis
 
 
+@stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(CostEffectiveness):
     """Solved strategies, ranked. The first row of the table is the uncontrolled run."""

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dtoc.files import PathLike, plain, write_files
+from dtoc.pickling import stored
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 Row = Mapping[str, Any]
 
 
+@stored
 @dataclass(frozen=True, eq=False, repr=False)
 class CostEffectiveness:
     """Strategies ranked by cost-effectiveness. Tables are fresh copies."""

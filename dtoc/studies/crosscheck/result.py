@@ -9,9 +9,11 @@ from typing import Any
 
 from dtoc.files import PathLike, plain
 from dtoc.frozen import FrozenDict
+from dtoc.pickling import stored
 from dtoc.solution.result import Solution
 
 
+@stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Crosscheck:
     """Two solutions of one problem, and how far apart they are. All differences are relative."""

@@ -11,6 +11,7 @@ from dtoc.algebra import Node
 from dtoc.errors import located
 from dtoc.files import PathLike, plain
 from dtoc.frozen import FrozenDict
+from dtoc.pickling import stored
 from dtoc.problem import Problem, model_of, origin_of
 from dtoc.render.formulas import equation_text, to_text
 from dtoc.studies.derivation.checking import check_system
@@ -19,6 +20,7 @@ from dtoc.studies.derivation.pontryagin import Conditions, Law, conditions_of
 from dtoc.studies.derivation.views.equations import law_equations
 
 
+@stored
 @dataclass(frozen=True, repr=False)
 class Derivation:
     """Formulas are text in the language of problem files, by the name of a state or control."""

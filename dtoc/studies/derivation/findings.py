@@ -6,8 +6,10 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from dtoc.files import plain
+from dtoc.pickling import stored
 
 
+@stored
 @dataclass(frozen=True)
 class Finding:
     """The verdict on one equation. Taking away `surplus` and adding `missing` puts it right."""
@@ -20,6 +22,7 @@ class Finding:
     missing: str | None = None
 
 
+@stored
 @dataclass(frozen=True)
 class Check:
     findings: tuple[Finding, ...]

@@ -14,6 +14,7 @@ from dtoc.algebra import symbol
 from dtoc.errors import DtocError, InputError, SolveError, located, quoted
 from dtoc.files import PathLike, plain
 from dtoc.frozen import FrozenDict
+from dtoc.pickling import stored
 from dtoc.problem import Array, Problem
 from dtoc.problem.problem import origin_of
 from dtoc.solution.result import Solution, trajectory_of
@@ -38,6 +39,7 @@ def analyze(problem: Problem, controls: Mapping[str, float | str] | None = None)
     return Analysis(problem, FrozenDict({u.value: system.values[u] for u in system.model.u}))
 
 
+@stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
     """Where a model has no R0, that and all built on it are None or empty, and `notes` says why.

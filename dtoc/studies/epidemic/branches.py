@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from dtoc.files import plain
+from dtoc.pickling import stored
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +20,7 @@ def own_name(name: str, taken: Collection[str]) -> str:
     return f"{name} (dtoc)" if name in taken else name
 
 
+@stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Branches:
     """Equilibria along `parameter`. Tables are fresh copies."""

@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 
 from dtoc.algebra import symbol
 from dtoc.errors import DtocError, InputError, SolveError, quoted, unknown
+from dtoc.pickling import stored
 from dtoc.problem import Array
 from dtoc.solution.simulation import control_levels
 from dtoc.studies.epidemic.continuation import LENGTH, Axis, Curve, Point
@@ -34,6 +35,7 @@ _INSIDE = 0.37 * LENGTH  # where the parameter is unlikely to have a special val
 _SEEDS = LENGTH * np.array([0.5, 0.999, 0.001, 0.25, 0.75])
 
 
+@stored
 @dataclass(frozen=True)
 class Row:
     """An equilibrium at one value of the parameter."""

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from dtoc.errors import InputError
+from dtoc.pickling import stored
 from dtoc.problem import Array
 from dtoc.studies.epidemic.rest import (
     AT_REST,
@@ -29,6 +30,7 @@ _STARTS = 32
 _TINY = 1e-300
 
 
+@stored
 class Equilibrium(NamedTuple):
     x: Array
     kind: str  # disease-free or endemic; just "equilibrium" with no [epidemic] table

@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dtoc.files import PathLike, plain
+from dtoc.pickling import stored
 from dtoc.problem import Array, Problem
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
+@stored
 class Match(NamedTuple):
     """One column beside the model: at its rows, and as a curve for drawing."""
 
@@ -26,6 +28,7 @@ class Match(NamedTuple):
     curve: tuple[Array, Array]
 
 
+@stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """Estimates and how far they can be trusted. Keys are the names as `estimate` spelt them."""

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dtoc.files import PathLike, plain
+from dtoc.pickling import stored
 from dtoc.problem import Problem, model_of
 from dtoc.studies.scan.journal import Record
 from dtoc.studies.scan.points import Point
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Scan:
     """The table's columns are `varied`, the status, `quantities` and the message."""
