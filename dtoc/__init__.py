@@ -12,7 +12,7 @@ from dtoc.version import __version__
 
 if TYPE_CHECKING:
     from dtoc import plot as plot
-    from dtoc.direct.handout import to_pyomo as to_pyomo
+    from dtoc.direct.export import to_pyomo as to_pyomo
     from dtoc.errors import DtocError as DtocError
     from dtoc.errors import InfeasibleError as InfeasibleError
     from dtoc.errors import InputError as InputError

@@ -51,8 +51,8 @@ def first_written(problem: dtoc.Problem, elements: int = 100) -> Setup:
 def tuned(problem: dtoc.Problem, mesh: tuple[float, ...]) -> Setup:
     """dtoc's own simulated start, guards, sizes and Ipopt options on `mesh`."""
     # Imported here, since they load an Ipopt that must stay out of the peers' processes.
-    from dtoc.direct.work import OPTIONS
-    from dtoc.nlp.ipopt import _DEFAULTS
+    from dtoc.direct.tuning import OPTIONS
+    from dtoc.nlp.ipopt import DEFAULTS
 
     equations, m = Equations(problem), dtoc.to_pyomo(problem, mesh=mesh, degree=DEGREE)
     points = list(m.points)
@@ -75,5 +75,5 @@ def tuned(problem: dtoc.Problem, mesh: tuple[float, ...]) -> Setup:
         cost_size=size(m.integral[0]),
         objective_size=size(m.objective),
         # dtoc gives up early because it can start again; a peer is stopped only by the clock.
-        options=_DEFAULTS | OPTIONS | {"tol": 1e-8, "max_iter": 3000},
+        options=DEFAULTS | OPTIONS | {"tol": 1e-8, "max_iter": 3000},
     )

@@ -13,10 +13,10 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 
 from dtoc.algebra import OPERATIONS, ZERO, Node, fold, substitute
 from dtoc.algebra.operations import ARITHMETIC
-from dtoc.direct.collocation import RadauCollocation
+from dtoc.direct.collocation import collocate
 from dtoc.direct.layout import Layout
 from dtoc.direct.mesh import Mesh, radau
-from dtoc.direct.templates import add_constraints, add_members, add_table, item, summation
+from dtoc.nlp.pyomo_internals import add_constraints, add_members, add_table, item, summation
 from dtoc.numerics.optimality import integrals_of, path_rows, peaks_of
 from dtoc.numerics.piecewise import interpolation
 from dtoc.problem import FINAL_TIME, TIME, Array, Model
@@ -72,7 +72,7 @@ class _Builder:
         m.p = Param(list(model.parameters), initialize=dict(model.parameters), mutable=True)
         m.x = Var(m.states, m.t, dense=False)
         m.dxdt = DerivativeVar(m.x, wrt=m.t, dense=False)
-        RadauCollocation(self.lazy).apply_to(m, nfe=self.mesh.size, ncp=self.mesh.degree)
+        collocate(m, self.mesh.degree, self.lazy)
         # Radau has no equation at t = 0, so a control there would be arbitrary.
         m.u = Var(m.controls, m.points, dense=False)
         add_members(m.u, [(control.name, t) for control in self.controls for t in self.times])
@@ -94,13 +94,13 @@ class _Builder:
             return
         m.knot = Var(range(len(self.knots)))
         self.tf = m.knot[len(self.knots) - 1]
-        nominal, times = mesh.edges[self.knots], np.append(0, self.points)
-        phase = np.searchsorted(nominal[1:-1], times)
+        reference, times = mesh.edges[self.knots], np.append(0, self.points)
+        phase = np.searchsorted(reference[1:-1], times)
         tables = {
             "knot_before": phase,
             "knot_after": phase + 1,
-            "phase_length": np.diff(nominal)[phase],
-            "phase_elapsed": times - nominal[phase],
+            "phase_length": np.diff(reference)[phase],
+            "phase_elapsed": times - reference[phase],
         }
         for name, values in tables.items():
             add_table(m, name, [m.t], dict(zip(times.tolist(), values.tolist(), strict=True)))

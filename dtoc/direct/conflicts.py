@@ -6,18 +6,17 @@ import math
 from collections.abc import Mapping
 
 from dtoc.algebra import symbols
+from dtoc.direct import tuning
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Constraint
 from dtoc.problem.parser import split_relation
 from dtoc.solution.result import Conflict
 
-_MARGIN = 1e-3  # between the nearest limit and the one suggested, whose price is then finite
-
 
 def explained(nearest: Mapping[Constraint, Trajectory | None]) -> tuple[tuple[Conflict, ...], str]:
     """The conflicts and a message, from the closest that each constraint at fault can be met.
 
-    That is None where easing one constraint alone is not enough.
+    That is None where relaxing one constraint alone is not enough.
     """
     several = len(nearest) > 1
     conflicts, sentences = [], []
@@ -71,6 +70,6 @@ def _shift(constraint: Constraint, trajectory: Trajectory) -> float:
 
 def _beyond(value: float, direction: float) -> float:
     """A round number a little past `value`."""
-    sign, size = math.copysign(1, direction), max(abs(value), 0.1 * abs(direction), 1e-300)
-    step = 10.0 ** (math.floor(math.log10(size)) - 3)
-    return sign * step * math.ceil((sign * value + _MARGIN * size) / step)
+    sign, size = math.copysign(1, direction), max(abs(value), tuning.LEAST_LIMIT * abs(direction))
+    step = 10.0 ** math.floor(math.log10(tuning.MARGIN * (size or 1)))
+    return sign * step * math.ceil((sign * value + tuning.MARGIN * size) / step)

@@ -1,4 +1,8 @@
-"""Costates that are continuous where they should be, and end at their transversality values."""
+"""Costates that are continuous where they should be, and end at their transversality values.
+
+They begin as the equations' multipliers over the quadrature weights: Kameswaran and Biegler (2008),
+Computational Optimization and Applications 41.
+"""
 
 from __future__ import annotations
 

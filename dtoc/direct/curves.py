@@ -20,8 +20,8 @@ class Guess:
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
-    """What simulating a few constant policies shows about a model."""
+class Nominal:
+    """Nominal values for scaling, from simulating a few constant policies."""
 
     positive: Array  # for each state, whether its equation keeps it from falling below 0
     sizes: Array  # for each state, a size to go by where the guess is 0 throughout
@@ -38,11 +38,11 @@ class Iterate:
     controls: Piecewise  # through the values at the points; between them it may leave its bounds
     multipliers: Multipliers
     prices: Piecewise
-    stale: bool  # it ended far from the guess that set its scales and guards
+    badly_scaled: bool  # it ended far from the guess that set its scales and guards
     guarded: Array  # (states, elements): a guard against negative states is in play there
-    cramped: bool  # a switch, or the final time, ran into the end of the room it was given
-    trouble: str  # empty if Ipopt converged
-    unfinished: bool  # it only ran out of iterations
+    unsettled: bool  # a switch, or the final time, ended on the bound of its trust region
+    failure: str  # empty if Ipopt converged
+    at_iteration_limit: bool  # it only ran out of iterations
 
     @property
     def guess(self) -> Guess:

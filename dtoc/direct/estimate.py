@@ -1,4 +1,8 @@
-"""Estimating each element's error from the collocation solution alone, and refining by it."""
+"""Estimating each element's error from the collocation solution alone, and refining by it.
+
+The error in the objective is the dual-weighted residual of Becker and Rannacher (2001), Acta
+Numerica 10, with the costates as the dual solution.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtoc.algebra import gradient
-from dtoc.direct.curves import Iterate, Survey
+from dtoc.direct import tuning
+from dtoc.direct.curves import Iterate, Nominal
 from dtoc.direct.mesh import Mesh, radau
 from dtoc.direct.policy import by_element
 from dtoc.direct.scaling import own_rates, state_scales
@@ -22,9 +27,6 @@ from dtoc.numerics.optimality import (
 from dtoc.numerics.piecewise import gauss, spread, subdivide
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Array
-
-MAX_PARTS = 6
-SHORTEST = 1e-11  # of the horizon
 
 
 @dataclass(frozen=True)
@@ -46,13 +48,13 @@ class Indicator:
     def parts(self, aim: float) -> Array:
         """How many parts each element needs for the level to fall to `aim`, with fewest in all."""
         if not self.summed:
-            return np.ceil((1.5 * self.errors / aim) ** (1 / self.order))
+            return np.ceil((tuning.SAFETY * self.errors / aim) ** (1 / self.order))
         # While one element cannot be cut finely enough, the others' errors are mostly its echo.
-        aim = max(aim, 2 * self.errors.max() / MAX_PARTS**self.order)
+        aim = max(aim, 2 * self.errors.max() / tuning.MAX_PARTS**self.order)
         demand = self.errors ** (1 / (self.order + 1))
         parts = np.ones(len(demand))
         # Lower the share that each new element may have until the predicted sum is met.
-        for share in demand.max() * 0.9 ** np.arange(1, 200):
+        for share in demand.max() * tuning.SHARE_STEPS:
             if (self.errors / parts**self.order).sum() <= aim:
                 break
             parts = np.maximum(np.ceil(demand / share), 1)
@@ -60,12 +62,12 @@ class Indicator:
 
 
 def estimate(
-    hamiltonian: Hamiltonian, iterate: Iterate, survey: Survey, scale: float, tol: float
+    hamiltonian: Hamiltonian, iterate: Iterate, nominal: Nominal, scale: float, tol: float
 ) -> dict[str, Indicator]:
     """The indicators of `iterate`, whose objective has the size `scale`."""
     own = hamiltonian.trajectory
     model, mesh, degree = own.model, iterate.mesh, iterate.mesh.degree
-    points, weights = gauss(degree + 3)
+    points, weights = gauss(degree + tuning.EXTRA_POINTS)
     weights = own.states.widths[:, None] * weights
     integrands = [f.body for f in integrals_of(model)]
     n = len(model.states)
@@ -87,29 +89,41 @@ def estimate(
     objective += integral_weights(own, iterate.multipliers.totals) @ quadrature
 
     # A state that decays fast forgets its residual within the element.
-    memory = 1 / (1 + np.maximum(-integrated(np.nan_to_num(decay)), 0) / 4)
+    memory = 1 / (1 + np.maximum(-integrated(np.nan_to_num(decay)), 0) / tuning.STIFF)
     importance = np.abs(iterate.multipliers.costates.at_fractions(points)).max(axis=-1) / scale
-    sizes = state_scales(iterate.states.at_fractions(points), survey, importance)
+    sizes = state_scales(iterate.states.at_fractions(points), nominal, importance)
     inside = integrated(np.abs(residuals)) / (2 * degree) * memory / sizes
     drift = np.abs(integrated(residuals)) * memory / sizes
 
-    visible = np.minimum(300 * mesh.widths / own.tf, 1)  # a passing error matters less
-    smooth = min(2 * degree - 1, 4)
+    visible = np.minimum(tuning.BRIEF * mesh.widths / own.tf, 1)  # a passing error matters less
+    smooth = min(2 * degree - 1, tuning.SMOOTH_ORDER)
     found = {
         "objective": Indicator(np.abs(objective) / (scale * tol), smooth, True),
-        "controls": Indicator(hamiltonian.gaps / (scale * tol * 0.7), min(smooth, 3), True),
-        "states": Indicator(inside.max(axis=0) * visible / (0.5 * tol**0.5), degree + 1, False),
-        "guards": Indicator(3.0 * iterate.guarded.max(axis=0), 2, False),
+        "controls": Indicator(
+            hamiltonian.gaps / (scale * tol * tuning.CONTROL_SHARE),
+            min(smooth, tuning.CORNER_ORDER),
+            True,
+        ),
+        "states": Indicator(
+            inside.max(axis=0) * visible / (tuning.STATE_SHARE * tol**0.5), degree + 1, False
+        ),
+        "guards": Indicator(tuning.GUARD_ERROR * iterate.guarded.max(axis=0), 2, False),
     }
     if peaks := peaks_of(model):
         bulges = own.piece_peaks([f.body for f in peaks]) - hamiltonian.peak_levels[:, None]
         bulges = by_element(mesh.edges, own.edges, np.maximum(bulges, 0), np.maximum)
         errors = np.abs(functional_weights(own, iterate.multipliers.totals, peaks)) @ bulges
-        found["peaks"] = Indicator(errors / (scale * tol * 0.5), min(degree, 2.5), False)
+        found["peaks"] = Indicator(
+            errors / (scale * tol * tuning.PEAK_SHARE), min(degree, tuning.CONTACT_ORDER), False
+        )
     worth = np.abs(iterate.multipliers.totals) / scale
     found |= _constraint_indicators(own, mesh, inside * sizes, drift, quadrature, worth, tol)
     return {
-        name: Indicator(np.nan_to_num(each.errors, nan=1e6, posinf=1e6), each.order, each.summed)
+        name: Indicator(
+            np.nan_to_num(each.errors, nan=tuning.UNKNOWN_ERROR, posinf=tuning.UNKNOWN_ERROR),
+            each.order,
+            each.summed,
+        )
         for name, each in found.items()
     }
 
@@ -127,7 +141,7 @@ def _constraint_indicators(
 
     `worth` is the share of the objective that one unit of each budget buys.
     """
-    model, allowed = own.model, 5 * tol
+    model, allowed = own.model, tuning.LIMIT_SHARE * tol
     broken, budgets = np.zeros((2, mesh.size))
     for constraint in model.path_constraints:
         slopes = np.abs(own.sample(gradient(constraint.excess, model.x), np.ones(1))[..., 0])
@@ -136,17 +150,20 @@ def _constraint_indicators(
         broken = np.maximum(broken, seen + doubt / own.sizes[constraint.name])
     integrals = [f.symbol for f in integrals_of(model)]
     for constraint, price in zip(model.total_constraints, worth, strict=True):
-        if own.violations[constraint.name] > -1e-3:
+        if own.violations[constraint.name] > -tuning.NEARLY_BINDS:
             errors = own.totals(gradient(constraint.excess, integrals)) @ quadrature
             budgets = np.maximum(
-                budgets, np.abs(errors) * max(1 / own.sizes[constraint.name], 8 * price)
+                budgets,
+                np.abs(errors) * max(1 / own.sizes[constraint.name], tuning.PRICE_WEIGHT * price),
             )
-    binding = any(value > -1e-3 for value in own.violations.values())
+    binding = any(value > -tuning.NEARLY_BINDS for value in own.violations.values())
     return {
-        "limits": Indicator(broken / allowed, min(mesh.degree, 2.5), False),
-        "budgets": Indicator(budgets / allowed, min(mesh.degree, 3), True),
+        "limits": Indicator(broken / allowed, min(mesh.degree, tuning.CONTACT_ORDER), False),
+        "budgets": Indicator(budgets / allowed, min(mesh.degree, tuning.CORNER_ORDER), True),
         "drift": Indicator(
-            binding * drift.max(axis=0) / (30 * allowed), min(2 * mesh.degree - 1, 3), True
+            binding * drift.max(axis=0) / (tuning.DRIFT_SHARE * allowed),
+            min(2 * mesh.degree - 1, tuning.CORNER_ORDER),
+            True,
         ),
     }
 
@@ -161,17 +178,19 @@ def refined(
     parts = np.ones(mesh.size)
     for name, indicator in indicators.items():
         aim = aims.get(name, 1)
-        if indicator.level > 0.7 * aim:
-            parts = np.maximum(parts, indicator.parts(0.4 * aim))
-    parts[mesh.widths < SHORTEST * mesh.edges[-1] * MAX_PARTS] = 1
-    parts = np.clip(parts, 1, MAX_PARTS).astype(int)
+        if indicator.level > tuning.REFINE_ABOVE * aim:
+            parts = np.maximum(parts, indicator.parts(tuning.REFINE_TO * aim))
+    parts[mesh.widths < tuning.SHORTEST * mesh.edges[-1] * tuning.MAX_PARTS] = 1
+    parts = np.clip(parts, 1, tuning.MAX_PARTS).astype(int)
     edges = subdivide(mesh.edges, parts)
     movable = ~np.isin(edges, mesh.edges)
     for corner in corners:
         element = np.searchsorted(mesh.edges[1:-1], corner)
         start, stop = mesh.edges[element : element + 2]
         inner = np.flatnonzero(movable & (edges > start) & (edges < stop))
-        if len(inner) and min(corner - start, stop - corner) > 0.02 * (stop - start):
+        if len(inner) and min(corner - start, stop - corner) > tuning.CORNER_MARGIN * (
+            stop - start
+        ):
             nearest = inner[np.abs(edges[inner] - corner).argmin()]
             edges[nearest], movable[nearest] = corner, False
     return mesh.with_edges(np.unique(edges))

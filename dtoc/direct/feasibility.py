@@ -1,6 +1,6 @@
-"""Deciding whether constraints can be met, by solving for how little they must be eased.
+"""Deciding whether constraints can be met, by solving for how little they must be relaxed.
 
-Ipopt giving up proves nothing. A problem is infeasible only if that easing problem has a certified
+Ipopt giving up proves nothing. A problem is infeasible only if that elastic problem has a certified
 optimum above zero, and no start leads to a lower one.
 """
 
@@ -9,21 +9,20 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
+from dtoc.direct import tuning
 from dtoc.direct.conflicts import explained
-from dtoc.direct.curves import Survey
-from dtoc.direct.easing import EASING, eased, with_share, without_share
+from dtoc.direct.curves import Nominal
 from dtoc.direct.first_mesh import first_mesh
 from dtoc.direct.layout import implied_constraints
 from dtoc.direct.refinement import Attempt, Refinement
+from dtoc.direct.relaxation import RELAXATION, relaxed, with_share, without_share
+from dtoc.direct.runs import Runs
 from dtoc.direct.start import guess_from
-from dtoc.direct.work import Work
+from dtoc.numerics.certificate import CONSTRAINT_ALLOWANCE
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Constraint, Model
 from dtoc.settings import Settings
 from dtoc.solution.result import Conflict
-
-_ROOM = 0.02  # a policy this far inside every limit is feasible enough
-_TOLERANCES = (1e-4, 1e-6)  # the second only when the first cannot tell
 
 
 @dataclass(frozen=True)
@@ -34,77 +33,79 @@ class Infeasibility:
 
 
 @dataclass(frozen=True)
-class _Easing:
-    amount: float  # as a share of each eased constraint's size
+class _Relaxation:
+    amount: float  # as a share of each relaxed constraint's size
     trajectory: Trajectory
     at_fault: list[str]
-    beyond_doubt: bool
+    certified: bool
 
 
 def examine(
-    model: Model, survey: Survey, work: Work, starts: Sequence[Trajectory]
+    model: Model, nominal: Nominal, runs: Runs, starts: Sequence[Trajectory]
 ) -> Infeasibility | Trajectory | None:
     """The proof of infeasibility; or else the most nearly feasible trajectory, if any was found."""
-    work.progress("checking whether the constraints can be met")
-    implied = [model.path_constraints[i] for i in implied_constraints(model, survey.positive)]
+    runs.progress("checking whether the constraints can be met")
+    implied = [model.path_constraints[i] for i in implied_constraints(model, nominal.positive)]
     names = [c.name for c in model.constraints if c not in implied]
-    best = _least_easing(model, survey, work, starts, names) if names else None
-    if best is None or not best.beyond_doubt:
+    best = _least_relaxation(model, nominal, runs, starts, names) if names else None
+    if best is None or not best.certified:
         return best.trajectory if best else None
 
     nearest: dict[Constraint, Trajectory | None] = {}
     for constraint in model.constraints:
         if constraint.name in best.at_fault:
-            alone: _Easing | None = best
+            alone: _Relaxation | None = best
             if len(names) > 1:
                 nearby = [best.trajectory, starts[0]]
-                alone = _least_easing(model, survey, work, nearby, [constraint.name])
-            nearest[constraint] = alone.trajectory if alone and alone.beyond_doubt else None
+                alone = _least_relaxation(model, nominal, runs, nearby, [constraint.name])
+            nearest[constraint] = alone.trajectory if alone and alone.certified else None
     return Infeasibility(best.trajectory, *explained(nearest))
 
 
-def _least_easing(
-    model: Model, survey: Survey, work: Work, starts: Sequence[Trajectory], names: Collection[str]
-) -> _Easing | None:
+def _least_relaxation(
+    model: Model, nominal: Nominal, runs: Runs, starts: Sequence[Trajectory], names: Collection[str]
+) -> _Relaxation | None:
     sizes = starts[0].sizes
-    easier = eased(model, {name: sizes[name] for name in names}, -_ROOM)
+    elastic = relaxed(model, {name: sizes[name] for name in names}, -tuning.ROOM)
     # One more than the share, so that the tolerance is relative to the limits and not to the share.
-    easier = replace(easier, objective=1 + EASING, sense=1.0)
-    survey = replace(survey, objective_floor=0.0)
+    elastic = replace(elastic, objective=1 + RELAXATION, sense=1.0)
+    nominal = replace(nominal, objective_floor=0.0)
     # The user's mesh and options are for the user's problem.
-    work = replace(work, settings=Settings(log=work.settings.log), spent=0)
+    runs = replace(runs, settings=Settings(log=runs.settings.log), spent=0)
     best = None
-    # Easing has local optima too, so it is tried from starts near, middling and far.
+    # The elastic problem has local optima too, so three unlike starts are tried.
     ranked = sorted(starts, key=lambda start: start.violation)
     for start in dict.fromkeys([ranked[0], ranked[len(ranked) // 2], ranked[-1]]):
-        amount = min(max(start.violations[name] for name in names), 1e12)
-        begin = Trajectory(easier, start.states, with_share(start.controls, amount + _ROOM))
-        mesh, guess = first_mesh(begin, survey, work.settings), guess_from(begin)
-        for tol in _TOLERANCES:
-            refinement = Refinement(easier, survey, work, tol)
+        amount = min(max(start.violations[name] for name in names), tuning.MOST_RELAXED)
+        begin = Trajectory(elastic, start.states, with_share(start.controls, amount + tuning.ROOM))
+        mesh, guess = first_mesh(begin, nominal, runs.settings), guess_from(begin)
+        for tol in tuning.ELASTIC_TOLS:
+            refinement = Refinement(elastic, nominal, runs, tol)
             attempt = refinement.converge(refinement.solve(mesh, guess))
             mesh, guess = attempt.iterate.mesh, attempt.iterate.guess
-            if not attempt.passed or abs(attempt.objective - 1) > 10 * tol:
+            if not attempt.passed or abs(attempt.objective - 1) > CONSTRAINT_ALLOWANCE * tol:
                 break
-        if attempt.iterate.trouble:
+        if attempt.iterate.failure:
             continue
-        found = _read(model, attempt, attempt.passed and attempt.objective - 1 > 10 * tol)
-        if attempt.objective - 1 <= 10 * tol:
+        found = _read(
+            model, attempt, attempt.passed and attempt.objective - 1 > CONSTRAINT_ALLOWANCE * tol
+        )
+        if attempt.objective - 1 <= CONSTRAINT_ALLOWANCE * tol:
             return found
-        if found.beyond_doubt and (best is None or found.amount < best.amount):
+        if found.certified and (best is None or found.amount < best.amount):
             best = found
     return best
 
 
-def _read(model: Model, attempt: Attempt, beyond_doubt: bool) -> _Easing:
+def _read(model: Model, attempt: Attempt, certified: bool) -> _Relaxation:
     replay, multipliers = attempt.verdict.trajectory, attempt.iterate.multipliers
     trajectory = Trajectory(model, replay.states, without_share(replay.controls))
-    # A constraint is at fault if easing it alone would lower the easing needed.
+    # A constraint is at fault if relaxing it alone would lower the share needed.
     on_path, once = replay.model.path_constraints, replay.model.total_constraints
     prices = [*multipliers.path.integral()[: len(on_path)], *multipliers.totals]
     at_fault = [
         c.name.removesuffix(f" {c.relation}")
         for c, price in zip((*on_path, *once), prices, strict=True)
-        if abs(price) * replay.sizes[c.name] > 1e-3
+        if abs(price) * replay.sizes[c.name] > tuning.AT_FAULT
     ]
-    return _Easing(attempt.objective - 1, trajectory, at_fault, beyond_doubt)
+    return _Relaxation(attempt.objective - 1, trajectory, at_fault, certified)

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dtoc.direct.curves import Guess, Survey
+from dtoc.direct import tuning
+from dtoc.direct.curves import Guess, Nominal
 from dtoc.direct.mesh import radau
 from dtoc.direct.scaling import control_scales, own_rates, state_scales
 from dtoc.direct.transcription import Transcription
@@ -16,50 +17,39 @@ from dtoc.numerics.optimality import integral_weights, integrals_of, path_rows, 
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Array
 
-OBJECTIVE_SIZE = 1000.0
-"""The scaled objective's size: each of some hundred points then has a slope of about one."""
-
-GUARD = 0.3
-"""A state that cannot be negative is kept above minus this share of its scale.
-
-That stops the solver from running off to negative populations. A bound at exactly 0 would bind
-wherever a polynomial undershoots a dying state, and distort the costates.
-"""
-
-LINEAR_BELOW = 1e-3
-"""In logarithmic coordinates, a positive state turns linear below this share of its scale."""
-
 
 def load(
-    transcription: Transcription, guess: Guess, survey: Survey, logarithmic: bool
+    transcription: Transcription, guess: Guess, nominal: Nominal, logarithmic: bool
 ) -> tuple[Scales, Array | None]:
     """Set the model's parameters, bounds and values. Gives the scales, and any multipliers."""
-    loader = _Loader(transcription, guess, survey)
+    loader = _Loader(transcription, guess, nominal)
     anchors = loader.set_states(logarithmic)
     loader.set_controls()
     loader.set_knots()
     loader.set_totals()
-    rows = transcription.by_row(loader.row_sizes, loader.unit / OBJECTIVE_SIZE)
+    rows = transcription.by_row(loader.row_sizes, loader.unit / tuning.OBJECTIVE_SIZE)
     return Scales(loader.sizes, rows, anchors), loader.multipliers()
 
 
 class _Loader:
-    def __init__(self, transcription: Transcription, guess: Guess, survey: Survey) -> None:
-        self.transcription, self.guess, self.survey = transcription, guess, survey
+    def __init__(self, transcription: Transcription, guess: Guess, nominal: Nominal) -> None:
+        self.transcription, self.guess, self.nominal = transcription, guess, nominal
         self.model, self.mesh = model, mesh = transcription.model, transcription.mesh
         self.layout = transcription.layout
         self.sizes = np.ones(len(transcription.program.variables))
         self.row_sizes: dict[str, Array] = {}
         for name, value in model.parameters.items():
-            transcription.block.p[name]._value = value
+            transcription.block.p[name].set_value(value)
 
         x = guess.states(np.append(0, mesh.points), before=True)
-        self.x = np.where(survey.positive[:, None], np.maximum(x, 0), x)
+        self.x = np.where(nominal.positive[:, None], np.maximum(x, 0), x)
         self.x[:, 0] = model.initial
         self.lower, self.upper = (bound[..., None] for bound in mesh.bounds(model))
-        self.u = np.clip(guess.controls(mesh.points - 1e-9 * mesh.weights), self.lower, self.upper)
+        self.u = np.clip(
+            guess.controls(mesh.points - tuning.INSIDE * mesh.weights), self.lower, self.upper
+        )
         self.own = Trajectory(model, mesh.through_nodes(self.x), mesh.through_points(self.u))
-        unit = objective_scale(self.own.objective, survey.objective_floor)
+        unit = objective_scale(self.own.objective, nominal.objective_floor)
         self.unit = unit if 0 < unit < np.inf else 1.0
 
     def set(
@@ -78,19 +68,23 @@ class _Loader:
 
     def set_states(self, logarithmic: bool) -> Array | None:
         """Gives each row's anchor, if the coordinates are to be `logarithmic`."""
-        mesh, positive, x = self.mesh, self.survey.positive[:, None], self.x
+        mesh, positive, x = self.mesh, self.nominal.positive[:, None], self.x
         importance = None
         if self.guess.multipliers is not None:
             costates = self.guess.multipliers.costates(mesh.points, before=True)
             importance = np.abs(costates).max(axis=-1) / self.unit
-        sizes = np.repeat(state_scales(mesh.nodes(x), self.survey, importance), mesh.degree, axis=1)
-        guards = np.where(positive, -GUARD * _from_zero(sizes), -np.inf)
-        sizes = sizes * np.where(positive & logarithmic, LINEAR_BELOW, 1)
+        sizes = np.repeat(
+            state_scales(mesh.nodes(x), self.nominal, importance), mesh.degree, axis=1
+        )
+        guards = np.where(positive, -tuning.GUARD * _from_zero(sizes), -np.inf)
+        sizes = sizes * np.where(positive & logarithmic, tuning.LINEAR_BELOW, 1)
         # An equation's terms are of the state's size over the element's length, unless it is stiff.
         decay = -np.nan_to_num(
             self.own.sample(own_rates(self.model), radau(mesh.degree)[0]), neginf=0
         )
-        rates = sizes * np.maximum(1 / mesh.widths[:, None], decay / 4).reshape(sizes.shape)
+        rates = sizes * np.maximum(1 / mesh.widths[:, None], decay / tuning.STIFF).reshape(
+            sizes.shape
+        )
         slopes = self.own.states.derivative()(np.append(0, mesh.points), before=True)
 
         self.set("x", x, _from_zero(sizes), guards, fixed=np.arange(x.shape[1]) == 0)
@@ -106,7 +100,7 @@ class _Loader:
         mesh, layout, u, lower, upper = self.mesh, self.layout, self.u, self.lower, self.upper
         sizes = control_scales(self.model, u)[:, None, None] + 0 * u
         self.set("u", *(a[layout.used] for a in (u, sizes, lower, upper, lower == upper)))
-        starts = self.guess.controls(mesh.edges[:-1] + 1e-9 * mesh.widths)[..., None]
+        starts = self.guess.controls(mesh.edges[:-1] + tuning.INSIDE * mesh.widths)[..., None]
         at_starts = (np.clip(starts, lower, upper), sizes[..., :1], lower, upper)
         self.set("u_start", *(array[layout.straight] for array in at_starts))
         sizes = sizes.reshape(layout.leader.shape)
@@ -120,7 +114,7 @@ class _Loader:
         # A switch may go most of the way to its neighbours, so that none can pass another.
         times, moves = mesh.edges[knots], mesh.switches[knots]
         moves[-1] = horizon.free
-        room = np.diff(times) * np.where(moves[1:] & moves[:-1], 0.45, 0.9)
+        room = np.diff(times) * np.where(moves[1:] & moves[:-1], tuning.TRUST / 2, tuning.TRUST)
         lower, upper = times - np.append(0, room), times + np.append(room, 0)
         lower[-1] = max(horizon.lower, lower[-1] if moves[-2] else 0)
         upper[-1] = horizon.upper

@@ -1,4 +1,8 @@
-"""The direct method as a whole: from a problem to what is reported."""
+"""The direct method as a whole: from a problem to what is reported.
+
+Radau collocation on finite elements (Biegler 2010, Nonlinear Programming, chapter 10), solved by
+Ipopt (Wächter and Biegler 2006, Mathematical Programming 106).
+"""
 
 from __future__ import annotations
 
@@ -7,17 +11,20 @@ from typing import Any
 
 import numpy as np
 
+from dtoc.direct import tuning
+from dtoc.direct.attempts import Attempts, Sweep
+from dtoc.direct.checks import check_supported
 from dtoc.direct.feasibility import Infeasibility
-from dtoc.direct.limits import check_supported
 from dtoc.direct.refinement import Attempt
 from dtoc.direct.resuming import keep_warm
-from dtoc.direct.search import Rescue, search
-from dtoc.direct.work import Work
+from dtoc.direct.runs import Runs
+from dtoc.direct.search import search
 from dtoc.errors import located
 from dtoc.problem import Problem, model_of, origin_of
 from dtoc.settings import Progress, Settings
 from dtoc.solution.assembly import from_trajectory, from_verdict
 from dtoc.solution.result import Solution
+from dtoc.status import Status
 
 
 def solve_direct(
@@ -25,32 +32,32 @@ def solve_direct(
     settings: Settings,
     start: Solution | None,
     progress: Progress,
-    rescue: Rescue | None = None,
+    sweep: Sweep = lambda: None,
 ) -> Solution:
-    model, work = model_of(problem), Work(settings, progress)
+    model, runs = model_of(problem), Runs(settings, progress)
     with located(origin_of(problem)):
         check_supported(model, settings)
     with np.errstate(all="ignore"):  # a wild iterate is judged by its certificate
-        found = search(model, work, start, rescue)
+        found = search(Attempts(model, runs, sweep), start)
         if isinstance(found, Infeasibility):
             return from_trajectory(
                 problem,
                 found.nearest,
-                status="infeasible",
+                status=Status.INFEASIBLE,
                 message=found.message,
                 objective=np.nan,
                 conflicts=found.conflicts,
-                **_effort(work),
+                **_effort(runs),
             )
-        solutions = [_solution(problem, attempt, work) for attempt in found]
+        solutions = [_solution(problem, attempt, runs) for attempt in found]
     if settings.starts > 1 and found[0].passed:
         optima = tuple(replace(each, settings=settings.to_dict()) for each in solutions)
         return replace(solutions[0], local_optima=optima)
     return solutions[0]
 
 
-def _effort(work: Work, **statistics: float) -> dict[str, Any]:
-    tally = dict(work.tally)
+def _effort(runs: Runs, **statistics: float) -> dict[str, Any]:
+    tally = dict(runs.tally)
     iterations = tally.pop("iterations", 0)
     return {"method": "direct", "iterations": iterations, "statistics": tally | statistics}
 
@@ -62,20 +69,20 @@ def _advice(attempt: Attempt, settings: Settings) -> str:
         return "a `degree` of 1 needs a very fine mesh; leave it out"
     certificate = attempt.verdict.certificate
     only_beaten = certificate.objective_error + certificate.stationarity <= settings.tol
-    if attempt.iterate.trouble or only_beaten:
+    if attempt.iterate.failure or only_beaten:
         return "check that the controls are bounded, or try more `starts`"
-    if not certificate.objective_error < 0.1:
+    if not certificate.objective_error < tuning.AMPLIFIED:
         return "the equations may amplify small errors too much for any plan; try a shorter horizon"
     return "a larger `tol` may be within reach"
 
 
-def _solution(problem: Problem, attempt: Attempt, work: Work) -> Solution:
+def _solution(problem: Problem, attempt: Attempt, runs: Runs) -> Solution:
     iterate = attempt.iterate
     return from_verdict(
         problem,
         attempt.verdict,
-        iterate.trouble,
-        _advice(attempt, work.settings),
-        _warm_start=keep_warm(iterate, attempt.survey) if attempt.passed else None,
-        **_effort(work, elements=iterate.mesh.size, degree=iterate.mesh.degree),
+        iterate.failure,
+        _advice(attempt, runs.settings),
+        _warm_start=keep_warm(iterate, attempt.nominal) if attempt.passed else None,
+        **_effort(runs, elements=iterate.mesh.size, degree=iterate.mesh.degree),
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from dtoc.algebra import symbols
+from dtoc.direct import tuning
 from dtoc.direct.curves import Iterate
 from dtoc.direct.mesh import radau
 from dtoc.numerics.piecewise import Piecewise, merge_edges
@@ -12,7 +13,7 @@ from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Array, Model
 
 
-def own_trajectory(model: Model, iterate: Iterate, allowance: float) -> Trajectory:
+def collocated(model: Model, iterate: Iterate, allowance: float) -> Trajectory:
     """The collocation states, with the controls held within their bounds.
 
     Where a constraint on the controls starts or stops binding, their polynomials overshoot it.
@@ -25,7 +26,7 @@ def own_trajectory(model: Model, iterate: Iterate, allowance: float) -> Trajecto
     straight = _violations(
         _clipped(model, iterate, _straightened(model, iterate, curved > allowance)), iterate
     )
-    better = (curved > allowance) & (straight < np.maximum(allowance, 0.3 * curved))
+    better = (curved > allowance) & (straight < np.maximum(allowance, tuning.STRAIGHTER * curved))
     return _clipped(model, iterate, _straightened(model, iterate, better))
 
 

@@ -6,29 +6,31 @@ from dataclasses import replace
 
 import numpy as np
 
+from dtoc.direct import tuning
 from dtoc.direct.curves import Iterate
-from dtoc.direct.loading import OBJECTIVE_SIZE
 from dtoc.direct.mesh import Mesh, radau
 from dtoc.direct.transcription import Transcription
 from dtoc.nlp.coordinates import Scales
-from dtoc.nlp.ipopt import Outcome
+from dtoc.nlp.ipopt import Exit, Outcome
 from dtoc.numerics.optimality import Multipliers
 from dtoc.numerics.piecewise import Piecewise, spread
 from dtoc.problem import Array
 
 
 def read(transcription: Transcription, outcome: Outcome, scales: Scales) -> Iterate:
-    model, nominal, columns = transcription.model, transcription.mesh, transcription.columns
-    mesh, knots = nominal, nominal.knots(model)
+    model, reference, columns = transcription.model, transcription.mesh, transcription.columns
+    mesh, knots = reference, reference.knots(model)
     if len(knots):
         moved = outcome.values[columns["knot"]]
         mesh = replace(mesh, edges=np.interp(mesh.edges, mesh.edges[knots], moved))
     shape = (len(model.states), *mesh.points.shape)
     states = columns["x"].reshape(shape[0], -1)
-    pressed = (outcome.values < 0.9 * transcription.program.lower)[states[:, 1:]].reshape(shape)
+    pressed = (outcome.values < tuning.AT_GUARD * transcription.program.lower)[
+        states[:, 1:]
+    ].reshape(shape)
 
     multipliers = {name: outcome.multipliers[rows] for name, rows in transcription.rows.items()}
-    costates = -multipliers["ode"].reshape(shape) / nominal.weights
+    costates = -multipliers["ode"].reshape(shape) / reference.weights
     densities = _densities(transcription, mesh, multipliers["path"], multipliers["path_start"])
     least = _least_multipliers(transcription, outcome, scales)
     prices = _densities(
@@ -37,7 +39,7 @@ def read(transcription: Transcription, outcome: Outcome, scales: Scales) -> Iter
     # Each point's price is shown as level over its share of the element, so none is negative.
     shares = np.append(0, np.cumsum(radau(mesh.degree)[1])[:-1])
     cells = np.append(spread(mesh.edges, shares), mesh.edges[-1])
-    change = abs(outcome.objective) / (scales.rows[0] * OBJECTIVE_SIZE)
+    change = abs(outcome.objective) / (scales.rows[0] * tuning.OBJECTIVE_SIZE)
     return Iterate(
         mesh=mesh,
         objective=outcome.objective,
@@ -49,15 +51,15 @@ def read(transcription: Transcription, outcome: Outcome, scales: Scales) -> Iter
             least[transcription.rows["total"]],
         ),
         prices=Piecewise.steps(cells, prices.reshape(len(prices), mesh.points.size)),
-        stale=bool(pressed.any() or not 1e-2 < change < 1e2),
+        badly_scaled=bool(pressed.any() or not 1 / tuning.RESCALE < change < tuning.RESCALE),
         guarded=np.asarray(pressed.any(axis=-1)),
-        cramped=_cramped(transcription, outcome),
-        trouble="" if outcome.converged else outcome.message,
-        unfinished=outcome.status == "iterations",
+        unsettled=_unsettled(transcription, outcome),
+        failure="" if outcome.converged else outcome.message,
+        at_iteration_limit=outcome.status is Exit.ITERATIONS,
     )
 
 
-def _cramped(transcription: Transcription, outcome: Outcome) -> bool:
+def _unsettled(transcription: Transcription, outcome: Outcome) -> bool:
     program, horizon, knots = (
         transcription.program,
         transcription.model.horizon,
@@ -66,7 +68,9 @@ def _cramped(transcription: Transcription, outcome: Outcome) -> bool:
     knots = knots[~program.fixed[knots]]
     times, lower, upper = outcome.values[knots], program.lower[knots], program.upper[knots]
     nearest = np.where(times - lower < upper - times, lower, upper)
-    at_end = np.abs(times - nearest) < 1e-4 * np.abs(program.values[knots] - nearest)
+    at_end = np.abs(times - nearest) < tuning.AT_TRUST_BOUND * np.abs(
+        program.values[knots] - nearest
+    )
     return bool((at_end & ~np.isin(nearest, [horizon.lower, horizon.upper])).any())
 
 
@@ -76,7 +80,7 @@ def _controls(transcription: Transcription, outcome: Outcome, scales: Scales) ->
     pressure = outcome.bound_multipliers * scales.variables / scales.rows[0]
     nearest = np.where(pressure > 0, program.lower, program.upper)
     distance = np.abs(outcome.values - nearest) / scales.variables
-    values = np.where(distance < np.clip(np.abs(pressure), 1e-8, 1e-6), nearest, outcome.values)
+    values = np.where(distance < np.clip(np.abs(pressure), *tuning.SNAP), nearest, outcome.values)
     u = np.zeros(layout.leader.shape)
     u[layout.used] = values[transcription.columns["u"]].reshape(len(layout.used), mesh.points.size)
     return np.take_along_axis(u, layout.leader, axis=1).reshape(len(u), *mesh.points.shape)
@@ -97,10 +101,10 @@ def _least_multipliers(transcription: Transcription, outcome: Outcome, scales: S
     )
     slopes = program.jacobian(outcome.values[reduction.columns])
     blocked = np.where(slopes > 0, program.upper[columns], program.lower[columns])
-    at_bound = np.abs(outcome.values[columns] - blocked) < 1e-5 * scales.variables[columns]
+    at_bound = np.abs(outcome.values[columns] - blocked) < tuning.ACTIVE * scales.variables[columns]
     effects, largest = np.abs(slopes) * scales.variables[columns], np.zeros(len(scales.rows))
     np.maximum.at(largest, rows, effects)
-    idle = effects <= 1e-7 * largest[rows]
+    idle = effects <= tuning.IDLE * largest[rows]
     room = np.where(at_bound | idle, np.inf, outcome.bound_multipliers[columns] / slopes)
     spare = np.where(program.row_lower < program.row_upper, np.maximum(outcome.multipliers, 0), 0)
     np.minimum.at(spare, rows, np.maximum(room, 0))

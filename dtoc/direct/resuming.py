@@ -6,7 +6,8 @@ from dataclasses import fields
 
 import numpy as np
 
-from dtoc.direct.curves import Guess, Iterate, Survey
+from dtoc.direct import tuning
+from dtoc.direct.curves import Guess, Iterate, Nominal
 from dtoc.direct.mesh import Mesh
 from dtoc.direct.start import simulated
 from dtoc.numerics.optimality import Multipliers, linear_controls, peaks_of
@@ -14,18 +15,19 @@ from dtoc.numerics.piecewise import Piecewise, merge_edges
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Model, model_of
 from dtoc.solution.result import Solution, WarmStart, curves_of
+from dtoc.status import Status
 
 
-def keep_warm(iterate: Iterate, survey: Survey) -> WarmStart:
+def keep_warm(iterate: Iterate, nominal: Nominal) -> WarmStart:
     """What a Solution keeps of the iterate behind it."""
     mesh = {entry.name: getattr(iterate.mesh, entry.name) for entry in fields(Mesh)}
-    return WarmStart(iterate.states, iterate.controls, iterate.multipliers, mesh, vars(survey))
+    return WarmStart(iterate.states, iterate.controls, iterate.multipliers, mesh, vars(nominal))
 
 
 def warm_start(model: Model, solution: Solution, degree: int) -> tuple[Mesh, Guess] | None:
     """The solution's mesh, curves and multipliers, if they fit `model`."""
     before = model_of(solution.problem)
-    if solution.status != "optimal" or _outline(before) != _outline(model):
+    if solution.status != Status.OPTIMAL or _outline(before) != _outline(model):
         return None
     if (kept := solution._warm_start) is not None and kept.mesh["degree"] == degree:
         return Mesh(**kept.mesh), Guess(kept.states, kept.controls, kept.multipliers)
@@ -40,7 +42,9 @@ def warm_start(model: Model, solution: Solution, degree: int) -> tuple[Mesh, Gue
             [signs[c.name] * solution.shadow_prices[c.name] for c in model.total_constraints]
         ),
     )
-    edges = merge_edges(model.breakpoints(solution.horizon), np.array(solution.mesh), closest=1e-9)
+    edges = merge_edges(
+        model.breakpoints(solution.horizon), np.array(solution.mesh), closest=tuning.SAME_TIME
+    )
     mesh = Mesh.plain(model, edges, degree, linear_controls(model))
     return mesh, Guess(curves["states"], curves["controls"], multipliers)
 
@@ -61,5 +65,5 @@ def replayed(model: Model, solution: Solution) -> Trajectory | None:
     policy = curves_of(solution)["controls"]
     tf = float(np.clip(policy.edges[-1], model.horizon.lower, model.horizon.upper))
     policy = Piecewise(policy.edges * (tf / policy.edges[-1]), policy.coefficients)
-    edges = merge_edges(model.breakpoints(tf), policy.edges, closest=1e-9)
+    edges = merge_edges(model.breakpoints(tf), policy.edges, closest=tuning.SAME_TIME)
     return simulated(model, policy.on_edges(edges).clipped(*model.control_bounds(edges)))

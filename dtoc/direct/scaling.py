@@ -5,13 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from dtoc.algebra import Node, gradient
-from dtoc.direct.curves import Survey
+from dtoc.direct import tuning
+from dtoc.direct.curves import Nominal
 from dtoc.problem import Array, Model
 
-FLOOR = 1e-5  # of a state's peak
 
-
-def state_scales(nodes: Array, survey: Survey, importance: Array | None = None) -> Array:
+def state_scales(nodes: Array, nominal: Nominal, importance: Array | None = None) -> Array:
     """A size for each state on each element, from values in shape (states, elements, nodes).
 
     One size for all time would let the solver end an epidemic inside its tolerance, so the size
@@ -20,11 +19,22 @@ def state_scales(nodes: Array, survey: Survey, importance: Array | None = None) 
     """
     local = np.abs(nodes).max(axis=-1)
     peak = local.max(axis=-1)
-    peak = np.where(peak > 1e-12 * survey.sizes, peak, survey.sizes)
-    crosses = (nodes.min(axis=(1, 2)) < -1e-3 * peak) & (nodes.max(axis=(1, 2)) > 1e-3 * peak)
-    floor = (np.where(survey.positive, FLOOR, np.where(crosses, 0.3, 1e-2)) * peak)[:, None]
+    peak = np.where(peak > tuning.NEGLIGIBLE * nominal.sizes, peak, nominal.sizes)
+    crosses = (nodes.min(axis=(1, 2)) < -tuning.CROSSING * peak) & (
+        nodes.max(axis=(1, 2)) > tuning.CROSSING * peak
+    )
+    floor = (
+        np.where(
+            nominal.positive,
+            tuning.POSITIVE_FLOOR,
+            np.where(crosses, tuning.CROSSING_FLOOR, tuning.SIGNED_FLOOR),
+        )
+        * peak
+    )[:, None]
     if importance is not None:
-        floor = np.clip(1e-2 / np.maximum(importance, 1e-300), 1e-12 * floor, floor)
+        floor = np.clip(
+            tuning.UNIT_WORTH / np.fmax(importance, 0), tuning.NEGLIGIBLE * floor, floor
+        )
     scales: Array = np.maximum(local, floor)
     return scales
 
@@ -38,5 +48,7 @@ def control_scales(model: Model, values: Array) -> Array:
     """A size for each control: its range, unless that is infinite or far wider than its use."""
     spans = np.array([control.upper - control.lower for control in model.controls])
     used = np.abs(values).max(axis=tuple(range(1, values.ndim)), initial=0)
-    fallback = np.where(used > 1e-6, used, 1.0)
-    return np.where((spans > 0) & (spans < 1e3 * np.maximum(used, 1)), spans, fallback)
+    fallback = np.where(used > tuning.UNUSED, used, 1.0)
+    return np.where(
+        (spans > 0) & (spans < tuning.WIDE_BOUND * np.maximum(used, 1)), spans, fallback
+    )

@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 
 from dtoc.algebra import Node
+from dtoc.direct import tuning
 from dtoc.direct.curves import Guess
 from dtoc.direct.scaling import control_scales
 from dtoc.numerics.integration import IntegrationError, constant_policy, integrate
@@ -16,15 +17,16 @@ from dtoc.numerics.piecewise import Piecewise, merge_edges
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Array, Model
 
-# Shares of each control's range. Ipopt would move a start off its bounds, and off its trajectory.
-_EFFORTS = (0.02, 0.25, 0.5, 0.75, 0.98)
-_OTHER_EFFORTS = (0.0, 1e-4, 1e-3, 0.1, 1.0)
-
 
 def simulated(model: Model, policy: Piecewise) -> Trajectory | None:
     """A rough trajectory, or None if it blows up or takes too long."""
     try:
-        trajectory = integrate(model, policy, 1e-5, 30_000 + 300 * len(policy.edges))
+        trajectory = integrate(
+            model,
+            policy,
+            tuning.START_RTOL,
+            tuning.START_EVALUATIONS + tuning.EDGE_EVALUATIONS * len(policy.edges),
+        )
     except IntegrationError:
         return None
     return trajectory if np.isfinite(trajectory.objective) else None
@@ -37,7 +39,7 @@ def effort_ranges(model: Model) -> tuple[Array, Array]:
     return lower, np.where(np.isfinite(upper), upper, np.maximum(lower, 0) + 1)
 
 
-def among_controls(model: Model) -> list[Node]:
+def control_constraints(model: Model) -> list[Node]:
     """The excess of each path constraint that involves no state."""
     return [c.excess for c in model.path_constraints if not model.holds_a_state(c.excess)]
 
@@ -47,10 +49,10 @@ def _admissible(model: Model, lower: Array, upper: Array) -> tuple[Array, Array]
 
     Beyond those, a model may mean nothing: two reductions that add up to more than one, say.
     """
-    levels = np.linspace(lower, upper, 101).T
+    levels = np.linspace(lower, upper, tuning.LINE_SAMPLES).T
     tf = model.horizon.guess
-    excess = model.path_function(among_controls(model))(
-        np.full(101, tf / 2), model.initial, levels, tf
+    excess = model.path_function(control_constraints(model))(
+        np.full(tuning.LINE_SAMPLES, tf / 2), model.initial, levels, tf
     )
     allowed = np.flatnonzero((excess <= 0).all(axis=0))
     return (levels[:, allowed[0]], levels[:, allowed[-1]]) if len(allowed) else (lower, upper)
@@ -70,21 +72,23 @@ def constant_starts(model: Model) -> list[Trajectory]:
         starts = [(effort, start) for effort, start in tried.values() if start is not None]
         return sorted(starts, key=lambda entry: _merit(entry[1]))
 
-    starts = ranked(_EFFORTS) or ranked(_OTHER_EFFORTS)
+    starts = ranked(tuning.EFFORTS) or ranked(tuning.OTHER_EFFORTS)
     # A bound may be far wider than any use of the control, as when it stands for no limit.
-    least = _EFFORTS[0]
-    while starts and starts[0][0] == least > 1e-8 and _improves(starts):
-        starts = ranked([least := least / 30])
-    for step in (1 / 8, 1 / 16):
-        if starts and 0.1 < (best := starts[0][0]) < 0.9:
+    least = tuning.EFFORTS[0]
+    while starts and starts[0][0] == least > tuning.LEAST_EFFORT and _improves(starts):
+        starts = ranked([least := least / tuning.EFFORT_RATIO])
+    for step in tuning.EFFORT_STEPS:
+        if starts and tuning.INNER_EFFORT < (best := starts[0][0]) < 1 - tuning.INNER_EFFORT:
             starts = ranked([best - step, best + step])
     found = [start for _, start in starts]
     if model.horizon.free:
         # Another final time counts only if it is feasible: a short one breaks limits too cheaply.
         horizons = np.geomspace(
-            max(model.horizon.lower, model.horizon.upper / 100), model.horizon.upper, 12
+            max(model.horizon.lower, model.horizon.upper / tuning.HORIZON_RANGE),
+            model.horizon.upper,
+            tuning.HORIZONS,
         )
-        for effort, tf in product(_EFFORTS[::2], horizons):
+        for effort, tf in product(tuning.EFFORTS[::2], horizons):
             start = simulated(model, constant_policy(model, lower + effort * (upper - lower), tf))
             found += [start] if start and start.violation == 0 else []
     return sorted(found, key=_merit)
@@ -98,11 +102,11 @@ def _improves(starts: Sequence[tuple[float, Trajectory]]) -> bool:
 
 def _merit(start: Trajectory) -> tuple[float, float]:
     """Lower is better. Feasibility is not put first: a policy with it is often far too harsh."""
-    penalty = abs(start.objective) * min(start.violation, 1e100)
+    penalty = abs(start.objective) * min(start.violation, tuning.HUGE)
     return start.model.sense * start.objective + penalty, start.violation
 
 
-def resting_start(model: Model, effort: float = 0.5) -> Trajectory:
+def frozen_start(model: Model, effort: float = 0.5) -> Trajectory:
     """States that stay where they begin: a start for when nothing can be simulated."""
     lower, upper = effort_ranges(model)
     policy = constant_policy(model, lower + effort * (upper - lower), model.horizon.guess)
@@ -116,11 +120,11 @@ def random_starts(model: Model, seed: int) -> Iterator[Trajectory | None]:
     lower, upper = effort_ranges(model)
     while True:
         tf = generator.uniform(model.horizon.lower, model.horizon.upper)
-        steps = generator.uniform(0, tf, generator.integers(0, 4))
-        edges = merge_edges(model.breakpoints(tf), steps, closest=1e-3)
+        steps = generator.uniform(0, tf, generator.integers(0, tuning.RANDOM_STEPS + 1))
+        edges = merge_edges(model.breakpoints(tf), steps, closest=tuning.SHORTEST_STEP)
         efforts = generator.beta(0.5, 0.5, (len(lower), len(steps) + 1))
         levels = lower[:, None] + efforts * (upper - lower)[:, None]
-        levels = levels[:, np.searchsorted(np.sort(steps), edges[1:] - 1e-3 * tf)]
+        levels = levels[:, np.searchsorted(np.sort(steps), edges[1:] - tuning.SHORTEST_STEP * tf)]
         yield simulated(
             model, Piecewise.steps(edges, np.clip(levels, *model.control_bounds(edges)))
         )
@@ -130,7 +134,7 @@ def guess_from(trajectory: Trajectory) -> Guess:
     return Guess(trajectory.states, trajectory.controls)
 
 
-def rippled(model: Model, guess: Guess) -> Guess:
+def perturbed(model: Model, guess: Guess) -> Guess:
     """`guess` with a little seeded noise in its controls.
 
     From a start with a symmetry of the problem, such as equal effort in two like groups, Ipopt
@@ -138,5 +142,7 @@ def rippled(model: Model, guess: Guess) -> Guess:
     """
     coefficients = guess.controls.coefficients.copy()
     noise = np.random.default_rng(0).uniform(-1, 1, coefficients.shape[:2])
-    coefficients[..., 0] += 2e-3 * control_scales(model, coefficients[..., 0])[:, None] * noise
+    coefficients[..., 0] += (
+        tuning.PERTURBATION * control_scales(model, coefficients[..., 0])[:, None] * noise
+    )
     return replace(guess, controls=Piecewise(guess.controls.edges, coefficients))

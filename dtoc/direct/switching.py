@@ -3,6 +3,8 @@
 A solution with constant controls on each element shows the order of the arcs. Each switch then
 becomes an edge that the solver moves, with the control pinned to its bound on one side and a
 straight line per element on a singular or boundary arc. That leaves it nothing to ring with.
+This is the variable switch point form of Pager and Rao (2022), Computational Optimization and
+Applications 81, after the sequence of arcs is detected as by Schlegel and Marquardt (2006).
 """
 
 from __future__ import annotations
@@ -13,16 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dtoc.direct import tuning
 from dtoc.direct.curves import Iterate
 from dtoc.direct.mesh import Mesh
 from dtoc.direct.scaling import control_scales
 from dtoc.numerics.optimality import linear_controls
 from dtoc.numerics.piecewise import gauss, merge_edges, subdivide
 from dtoc.problem import Array, Control, Model
-
-_AT_BOUND = 2e-3  # of the control's range
-_JUMP = 0.25  # of an interior arc's farthest distance from the bound; less is a gradual approach
-_ARC_ELEMENTS = 8  # the fewest on an interior arc
 
 
 class _Arc(NamedTuple):
@@ -52,15 +51,17 @@ def switched_mesh(model: Model, iterate: Iterate, coarse: Mesh) -> Mesh:
 
     # The short elements that found the arcs are no longer needed.
     edges = coarse.edges * (mesh.edges[-1] / coarse.edges[-1])
-    reach = np.diff(edges)[np.searchsorted(edges[1:-1], junctions)] / 4
+    reach = np.diff(edges)[np.searchsorted(edges[1:-1], junctions)] * tuning.CLEARANCE
     far = (np.abs(edges[:, None] - junctions) > reach * ~np.isin(junctions, breakpoints)).all(
         axis=1
     )
-    edges = merge_edges(junctions, edges[far], closest=1e-9)
+    edges = merge_edges(junctions, edges[far], closest=tuning.SAME_TIME)
     phases = np.searchsorted(junctions, edges[:-1], side="right") - 1
     interior = np.isnan([_pins(each, edges) for each in arcs.values()])
     interior &= np.less(*model.control_bounds(edges))[list(arcs)]
-    fewest = np.where(interior.any(axis=0), _ARC_ELEMENTS, 2) * (len(junctions) < 50)
+    fewest = np.where(interior.any(axis=0), tuning.ARC_ELEMENTS, 2) * (
+        len(junctions) < tuning.MANY_ARCS
+    )
     shares = np.diff(edges) / np.diff(junctions)[phases]
     edges = subdivide(edges, np.maximum(np.ceil(shares * fewest), 1).astype(int))
 
@@ -78,7 +79,7 @@ def switched_mesh(model: Model, iterate: Iterate, coarse: Mesh) -> Mesh:
 def without_collapsed(model: Model, before: Mesh, after: Mesh) -> Mesh | None:
     """`after` less each arc that the solver squeezed as far as it could; None if there is none."""
     knots = after.knots(model)
-    shrunk = np.diff(after.edges[knots]) < 0.11 * np.diff(before.edges[knots])
+    shrunk = np.diff(after.edges[knots]) < tuning.COLLAPSED * np.diff(before.edges[knots])
     shrunk &= after.switches[knots[:-1]] | after.switches[knots[1:]]
     if not shrunk.any():
         return None
@@ -110,7 +111,9 @@ def _share_junctions(controls: list[list[_Arc]], breakpoints: Array, mesh: Mesh)
         for position, arc in enumerate(arcs):
             nearest = others[np.abs(others - arc.start).argmin()]
             width = mesh.widths[np.searchsorted(mesh.edges[1:-1], arc.start)]
-            if abs(nearest - arc.start) < width * (0.02 if nearest in breakpoints else 0.5):
+            if abs(nearest - arc.start) < width * (
+                tuning.AT_BREAKPOINT if nearest in breakpoints else 0.5
+            ):
                 arcs[position] = arc._replace(start=nearest)
             else:
                 times.append(arc.start)
@@ -119,7 +122,7 @@ def _share_junctions(controls: list[list[_Arc]], breakpoints: Array, mesh: Mesh)
 
 def _arcs(control: Control, edges: Array, values: Array, on: Array, scale: float) -> list[_Arc]:
     """The arcs of a control that has one value on each element."""
-    margin = _AT_BOUND * scale
+    margin = tuning.AT_BOUND * scale
     at_bounds = [~on, values <= control.lower + margin, values >= control.upper - margin]
     kinds = np.select(at_bounds, ["off", "min", "max"], "interior")
     # One element at a bound amid interior ones is ringing, not an arc.
@@ -135,10 +138,10 @@ def _arcs(control: Control, edges: Array, values: Array, on: Array, scale: float
 
     def junction(bound: float | None, elements: list[int]) -> tuple[float, bool]:
         """How far into an interior run the control stays at `bound`, and whether it then jumps."""
-        if bound is None or len(elements) <= 4:
+        if bound is None or len(elements) <= tuning.SHORT_ARC:
             return 0.0, True
         distances = np.abs(values[elements] - bound)
-        if distances[2] < _JUMP * distances.max():
+        if distances[2] < tuning.JUMP * distances.max():
             return 0.0, False
         return time_at(bound, values[elements[2]], elements[:2]), True
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from dtoc.direct import tuning
 from dtoc.direct.block import build_block
 from dtoc.direct.layout import Layout, lay_out
 from dtoc.direct.mesh import Mesh
@@ -19,8 +20,6 @@ from dtoc.problem import Array, Model
 _VARIABLES = ("x", "dxdt", "u", "u_start", "knot", "integral", "peak")
 _CONSTRAINTS = ("dxdt_disc_eq", "ode", "tie", "line", "path", "path_start", "quadrature", "total")
 
-_KEPT = 3
-_KEPT_VARIABLES = 100_000  # a larger model is not worth its memory
 _built: OrderedDict[tuple[Any, ...], Transcription] = OrderedDict()
 _built_lock = threading.Lock()
 
@@ -62,8 +61,8 @@ def transcribed(model: Model, mesh: Mesh, positive: Array) -> Iterator[Transcrip
         transcription.model, transcription.mesh, transcription.layout = model, mesh, layout
         transcription.is_new = False
     yield transcription
-    if len(transcription.program.variables) <= _KEPT_VARIABLES:
+    if len(transcription.program.variables) <= tuning.KEPT_VARIABLES:
         with _built_lock:
             _built[key] = transcription
-            while len(_built) > _KEPT:
+            while len(_built) > tuning.KEPT_MODELS:
                 _built.popitem(last=False)

@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from enum import StrEnum, auto
 from typing import Any
 
 import cyipopt
@@ -22,25 +23,34 @@ from dtoc.nlp.reader import Array
 
 _LOCK = threading.RLock()  # MUMPS keeps global state
 
-_DEFAULTS = {
+DEFAULTS = {
     "sb": "yes",
     "option_file_name": "",  # a stray ipopt.opt must not change an answer
     "bound_relax_factor": 0.0,  # or log and fractional powers are fed negative numbers
     "mu_strategy": "adaptive",
 }
+
+
+class Exit(StrEnum):
+    """Why Ipopt stopped."""
+
+    SOLVED, ACCEPTABLE, INFEASIBLE, UNBOUNDED = auto(), auto(), auto(), auto()
+    STALLED, ITERATIONS, TIME, ERROR = auto(), auto(), auto(), auto()
+
+
 _STATUSES = {
-    0: ("solved", "Ipopt converged"),
-    1: ("acceptable", "Ipopt converged to its acceptable level"),
-    2: ("infeasible", "Ipopt converged to a point that breaks the constraints"),
-    3: ("stalled", "Ipopt's steps became too small"),
-    4: ("unbounded", "Ipopt's iterates diverged; the objective may be unbounded"),
-    6: ("solved", "Ipopt found a feasible point"),
-    -1: ("iterations", "Ipopt reached its limit on iterations"),
-    -2: ("error", "Ipopt could not restore feasibility"),
-    -4: ("time", "Ipopt reached its limit on time"),
-    -5: ("time", "Ipopt reached its limit on time"),
-    -10: ("error", "there are more equality constraints than free variables"),
-    -13: ("error", "a function or derivative is not a finite number at Ipopt's iterate"),
+    0: (Exit.SOLVED, "Ipopt converged"),
+    1: (Exit.ACCEPTABLE, "Ipopt converged to its acceptable level"),
+    2: (Exit.INFEASIBLE, "Ipopt converged to a point that breaks the constraints"),
+    3: (Exit.STALLED, "Ipopt's steps became too small"),
+    4: (Exit.UNBOUNDED, "Ipopt's iterates diverged; the objective may be unbounded"),
+    6: (Exit.SOLVED, "Ipopt found a feasible point"),
+    -1: (Exit.ITERATIONS, "Ipopt reached its limit on iterations"),
+    -2: (Exit.ERROR, "Ipopt could not restore feasibility"),
+    -4: (Exit.TIME, "Ipopt reached its limit on time"),
+    -5: (Exit.TIME, "Ipopt reached its limit on time"),
+    -10: (Exit.ERROR, "there are more equality constraints than free variables"),
+    -13: (Exit.ERROR, "a function or derivative is not a finite number at Ipopt's iterate"),
 }
 _INVALID_OPTION = -12
 
@@ -52,7 +62,7 @@ class Outcome:
     The multipliers are those of minimising `sense*objective + multipliers . rows`.
     """
 
-    status: str
+    status: Exit
     message: str
     objective: float
     values: Array
@@ -63,7 +73,7 @@ class Outcome:
 
     @property
     def converged(self) -> bool:
-        return self.status in ("solved", "acceptable")
+        return self.status in (Exit.SOLVED, Exit.ACCEPTABLE)
 
 
 class _Callbacks:
@@ -134,7 +144,7 @@ def _interrupt_into(callbacks: _Callbacks) -> Iterator[None]:
     if not (in_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler):
         yield
         return
-    signal.signal(signal.SIGINT, lambda *_: setattr(callbacks, "error", KeyboardInterrupt()))
+    signal.signal(signal.SIGINT, lambda *_: setattr(callbacks, Exit.ERROR, KeyboardInterrupt()))
     try:
         yield
     finally:
@@ -149,7 +159,7 @@ def _set_option(problem: Any, name: str, value: Any) -> None:
         number = float(value) if not isinstance(value, bool) else math.nan
         # Ipopt prints a page for each wrong guess, and most of its whole-number options are counts.
         whole = [int(number)] * number.is_integer()
-        counts = not name.endswith(("tol", "time")) and not isinstance(value, float)
+        counts = not name.endswith(("tol", Exit.TIME)) and not isinstance(value, float)
         forms = [*whole, number, *forms] if counts or "iter" in name else [number, *whole, *forms]
         forms = forms[-1:] if math.isnan(number) else forms
     for form in forms:
@@ -173,7 +183,7 @@ def solve(
     culprit = program.impossible()
     if culprit or not len(columns):
         free, nothing = program.values[columns], np.zeros(len(program.values))
-        status = "infeasible" if culprit else "solved"
+        status = Exit.INFEASIBLE if culprit else Exit.SOLVED
         message = f"{culprit} cannot be satisfied" if culprit else "no variable is free"
         objective, values = program.evaluate(free)[0], program.all_values(free)
         return Outcome(status, message, objective, values, np.zeros(len(scales.rows)), nothing)
@@ -184,7 +194,7 @@ def solve(
     if multipliers is not None:
         with suppress(cyipopt.CyIpoptEvaluationError):
             warm = callbacks.warm_multipliers(start, multipliers[rows])
-    settings = _DEFAULTS | {"warm_start_init_point": "yes" if warm else "no"} | dict(options)
+    settings = DEFAULTS | {"warm_start_init_point": "yes" if warm else "no"} | dict(options)
     with _LOCK:
         began = time.perf_counter()
         problem = cyipopt.Problem(
@@ -209,7 +219,7 @@ def solve(
     if report["status"] == _INVALID_OPTION:
         raise InputError("options: Ipopt refused them; is the linear solver installed?")
 
-    status, message = _STATUSES.get(report["status"], ("error", report["status_msg"].decode()))
+    status, message = _STATUSES.get(report["status"], (Exit.ERROR, report["status_msg"].decode()))
     x, (size, weight) = scaled.outward(z), scaled.stretch(z)
     unit = 1 / abs(weight[0])
     bound_multipliers = np.zeros(len(program.values))

@@ -13,19 +13,20 @@ from pyomo.opt import SolverResults, SolverStatus, TerminationCondition
 
 from dtoc.errors import InputError
 from dtoc.nlp.coordinates import Scales
-from dtoc.nlp.ipopt import Outcome, solve
+from dtoc.nlp.ipopt import Exit, Outcome, solve
 from dtoc.nlp.program import Program
+from dtoc.nlp.pyomo_internals import add_solution
 from dtoc.nlp.reader import Array
 
 _CONDITIONS = {
-    "solved": (SolverStatus.ok, TerminationCondition.optimal),
-    "acceptable": (SolverStatus.ok, TerminationCondition.optimal),
-    "infeasible": (SolverStatus.warning, TerminationCondition.infeasible),
-    "unbounded": (SolverStatus.warning, TerminationCondition.unbounded),
-    "iterations": (SolverStatus.warning, TerminationCondition.maxIterations),
-    "time": (SolverStatus.warning, TerminationCondition.maxTimeLimit),
-    "stalled": (SolverStatus.warning, TerminationCondition.minStepLength),
-    "error": (SolverStatus.error, TerminationCondition.internalSolverError),
+    Exit.SOLVED: (SolverStatus.ok, TerminationCondition.optimal),
+    Exit.ACCEPTABLE: (SolverStatus.ok, TerminationCondition.optimal),
+    Exit.INFEASIBLE: (SolverStatus.warning, TerminationCondition.infeasible),
+    Exit.UNBOUNDED: (SolverStatus.warning, TerminationCondition.unbounded),
+    Exit.ITERATIONS: (SolverStatus.warning, TerminationCondition.maxIterations),
+    Exit.TIME: (SolverStatus.warning, TerminationCondition.maxTimeLimit),
+    Exit.STALLED: (SolverStatus.warning, TerminationCondition.minStepLength),
+    Exit.ERROR: (SolverStatus.error, TerminationCondition.internalSolverError),
 }
 
 
@@ -115,8 +116,7 @@ def _sizes(components: Sequence[Any], suffixes: Sequence[Any]) -> Array:
 
 def _attach(results: SolverResults, program: Program, outcome: Outcome) -> None:
     """Leave the solution in `results`, for `model.solutions.load_from`."""
-    solution = results.solution.add()
-    solution._cuid = False
+    solution = add_solution(results)
     for column in np.union1d(program.reduction.columns, program.reduction.removed):
         solution.variable[program.variables[column].name] = {"Value": float(outcome.values[column])}
     for constraint, multiplier in zip(program.constraints, outcome.multipliers[1:], strict=True):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import gc
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from pyomo.core import value
 
 from dtoc.errors import InputError
 from dtoc.nlp.kernels import Kernels
+from dtoc.nlp.pyomo_internals import members_of, read_slots, write_slots
 from dtoc.nlp.reader import Array, read
 from dtoc.nlp.reduction import Reduction, linking_entries
 
@@ -56,7 +56,9 @@ class Program:
 
     def columns(self, component: Any) -> Array:
         """The columns of a Var's members, in the order they were made. None has none."""
-        return self._reading.columns([] if component is None else list(component._data.values()))
+        return self._reading.columns(
+            [] if component is None else list(members_of(component).values())
+        )
 
     def rows(self, component: Any) -> Array:
         """The rows of a Constraint's active members, in the order they were made."""
@@ -70,10 +72,7 @@ class Program:
             np.where(np.isinf(bound), np.array(None), bound).tolist() for bound in (lower, upper)
         )
         variables = map(self.variables.__getitem__, columns.tolist())
-        for variable, *slots in zip(
-            variables, values.tolist(), *bounds, fixed.tolist(), strict=True
-        ):
-            variable._value, variable._lb, variable._ub, variable._fixed = slots
+        write_slots(variables, values.tolist(), *bounds, fixed.tolist())
 
     def refresh(self) -> None:
         """Read the model's present values, bounds, fixed flags and mutable parameters."""
@@ -103,11 +102,7 @@ class Program:
         self._offsets = (reduction.merging @ self._targets)[reduction.rows]
 
     def _read_variables(self) -> None:
-        # Pyomo's slots, because its properties would cost as much as several Ipopt iterations.
-        values, lower, upper, fixed, domains = (
-            list(map(attrgetter(slot), self.variables))
-            for slot in ("_value", "_lb", "_ub", "_fixed", "_domain")
-        )
+        values, lower, upper, fixed, domains = read_slots(self.variables)
         self.fixed = np.array(fixed, dtype=bool)
         self.lower, self.upper = _numbers(lower, -np.inf), _numbers(upper, np.inf)
         identities = np.array(list(map(id, domains)))

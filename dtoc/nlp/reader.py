@@ -9,7 +9,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby, product, repeat
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from pyomo.core.expr.template_expr import IndexTemplate
 
 from dtoc.algebra import ZERO, Node, constant, symbol
 from dtoc.errors import InputError, located
+from dtoc.nlp.pyomo_internals import index_of, is_active, members_of, set_of, stored_expression
 from dtoc.nlp.shapes import (
     LEAVES,
     LOOKUP,
@@ -71,7 +71,7 @@ class Reading:
 
     def _register(self, variable: Any) -> None:
         component = variable.parent_component()
-        members = [variable] if component is None else list(component._data.values())
+        members = [variable] if component is None else list(members_of(component).values())
         if not any(member is variable for member in members):
             members = [variable]
         first = len(self.variables)
@@ -111,7 +111,7 @@ class _Scope:
         parts = [self.resolve(part) for part in index]
         keys = zip(*parts, strict=True) if len(parts) > 1 else parts[0]
         try:
-            resolved = self.known[id(node)] = list(map(component._data.__getitem__, keys))
+            resolved = self.known[id(node)] = list(map(members_of(component).__getitem__, keys))
         except (KeyError, TypeError):
             raise _NotTemplatable from None
         return resolved
@@ -141,12 +141,14 @@ class _Reader:
                 self.add_row(0, reading.objective.expr)
         seen: set[int] = set()  # a Reference shows the same constraints under a second name
         for component in block.component_objects(Constraint, active=True):
-            members = [c for c in component._data.values() if c._active and id(c) not in seen]
+            members = [
+                c for c in filter(is_active, members_of(component).values()) if id(c) not in seen
+            ]
             seen.update(map(id, members))
             first = len(reading.constraints) + 1
             reading.rows_by_id[id(component)] = first, first + len(members)
             with located(component.name):
-                for _, alike in groupby(members, lambda c: id(c._expr)):
+                for _, alike in groupby(members, lambda c: id(stored_expression(c))):
                     self.add_constraints(list(alike))
         for shape, (rows, leaves) in self.by_shape.items():
             kinds = [token for token in shape if token in LEAVES]
@@ -183,7 +185,7 @@ class _Reader:
         groups = summation.template_iters()
         if len(groups) > 1 and any(len(group) > 1 for group in groups):
             return False
-        sets = [group[0]._set for group in groups]
+        sets = [set_of(group[0]) for group in groups]
         indices = list(product(*sets) if len(sets) > 1 else sets[0])
         scope = _Scope([template for group in groups for template in group], indices)
         try:
@@ -197,7 +199,7 @@ class _Reader:
         lower, body, upper = constraints[0].to_bounded_expression()
         if lower is not None and upper is not None and lower is not upper:
             raise _NotTemplatable
-        indices = list(map(attrgetter("_index"), constraints))
+        indices = list(map(index_of, constraints))
         scope = _Scope(constraints[0].template_expr()[1], indices)
         limit = self.templated(scope, 1, upper if lower is None else lower)
         self.add_group(np.arange(rows.start, rows.stop), self.templated(scope, 1, body) - limit)

@@ -13,8 +13,8 @@ import dtoc
 from dtoc.direct.first_mesh import first_mesh
 from dtoc.direct.layout import lay_out
 from dtoc.direct.loading import load
+from dtoc.direct.nominal import nominal_values
 from dtoc.direct.start import constant_starts, guess_from
-from dtoc.direct.survey import survey_of
 from dtoc.direct.transcription import Transcription
 from dtoc.problem import model_of
 from dtoc.settings import Settings
@@ -94,12 +94,12 @@ def test_templates_and_written_out_constraints_are_one_program():
         problem.with_constraints("u*I <= 400", "integral(u*t) <= 99", "peak(R) <= 9e3")
     )
     start = constant_starts(model)[0]
-    survey = survey_of(model, [start])
-    mesh = first_mesh(start, survey, Settings(elements=8))
+    nominal = nominal_values(model, [start])
+    mesh = first_mesh(start, nominal, Settings(elements=8))
     found = []
     for lazy in (True, False):
-        transcription = Transcription(model, mesh, lay_out(model, mesh, survey.positive), lazy)
-        load(transcription, guess_from(start), survey, logarithmic=False)
+        transcription = Transcription(model, mesh, lay_out(model, mesh, nominal.positive), lazy)
+        load(transcription, guess_from(start), nominal, logarithmic=False)
         program = transcription.program
         program.refresh()
         values = program.evaluate(program.values[program.reduction.columns])
@@ -176,3 +176,9 @@ def test_failure_raises_with_the_last_iterate():
 def test_an_unbounded_problem_is_not_optimal():
     problem = dtoc.Problem(**REGULATOR.to_dict() | {"minimize": "final(x)"})
     assert dtoc.solve(problem, check=False).status == "failed"
+
+
+def test_the_pyomo_model_of_an_unsolved_problem_comes_with_a_warning():
+    problem = dtoc.Problem(**REGULATOR.to_dict() | {"minimize": "final(x)"})
+    with pytest.warns(UserWarning, match="ended as failed, so the model starts from a simulation"):
+        assert dtoc.to_pyomo(problem).x["x", 0].value == 1

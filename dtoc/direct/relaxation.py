@@ -1,4 +1,8 @@
-"""Easing constraints by a share of their sizes. That share is one more control, held throughout."""
+"""The elastic form of a problem: its constraints relaxed by a share of their sizes.
+
+That share is one more control, held throughout. This is the elastic mode of Gill, Murray and
+Saunders (2005), SNOPT, SIAM Review 47(1), with one elastic variable for all the constraints.
+"""
 
 from __future__ import annotations
 
@@ -12,15 +16,15 @@ from dtoc.algebra import symbol
 from dtoc.numerics.piecewise import Piecewise
 from dtoc.problem import FINAL_TIME, Control, Functional, Model
 
-_SHARE, _TOTAL = symbol("@easing"), symbol("@easing_total")
-EASING = _TOTAL / FINAL_TIME
+_SHARE, _TOTAL = symbol("@relaxation"), symbol("@relaxation_total")
+RELAXATION = _TOTAL / FINAL_TIME
 """The share, for use in an objective."""
 
 
-def eased(model: Model, sizes: Mapping[str, float], least: float) -> Model:
-    """`model` with the constraints in `sizes` eased by a share of at least `least`.
+def relaxed(model: Model, sizes: Mapping[str, float], least: float) -> Model:
+    """`model` with the constraints in `sizes` relaxed by a share of at least `least`.
 
-    An eased equality becomes two inequalities. Each name gains its relation, to keep them apart.
+    An relaxed equality becomes two inequalities. Each name gains its relation, to keep them apart.
     """
     constraints = []
     for constraint in model.constraints:
@@ -29,9 +33,9 @@ def eased(model: Model, sizes: Mapping[str, float], least: float) -> Model:
             continue
         for relation in ("<=", ">=") if constraint.relation == "==" else (constraint.relation,):
             side = replace(constraint, name=f"{constraint.name} {relation}", relation=relation)
-            easing = side.sign * sizes[constraint.name] * (_SHARE if side.path else EASING)
-            constraints.append(replace(side, quantity=side.quantity - easing))
-    share = Control("@easing", "", _SHARE, least, math.inf, hold=2 * model.horizon.upper)
+            slack = side.sign * sizes[constraint.name] * (_SHARE if side.path else RELAXATION)
+            constraints.append(replace(side, quantity=side.quantity - slack))
+    share = Control("@relaxation", "", _SHARE, least, math.inf, hold=2 * model.horizon.upper)
     return replace(
         model,
         controls=(*model.controls, share),

@@ -1,13 +1,17 @@
-"""Writing a rule into a Pyomo model once, as a template, rather than at every point.
+"""Every use of Pyomo's private parts. `tests/nlp/test_pyomo_internals.py` checks each assumption.
 
-Writing rules out, and reading them back, would take longer than Ipopt does. Pyomo's own switch
-for templates patches `sum` and sets for the whole process, so it is unsafe beside other threads.
+Writing rules out at every point, and reading them back, would take longer than Ipopt does, so rules
+are kept as templates. Pyomo's own switch for templates patches `sum` and sets for the whole
+process, so it is unsafe beside other threads. Slots are read and set directly, since the properties
+would cost as much as several iterations of Ipopt.
 """
 
 from __future__ import annotations
 
 import weakref
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
+from operator import attrgetter
 from typing import Any
 
 from pyomo.core import Constraint, Param, Reals, quicksum
@@ -15,6 +19,7 @@ from pyomo.core.base.constraint import TemplateConstraintData
 from pyomo.core.base.initializer import Initializer
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import template_expr
+from pyomo.dae.plugins.colloc import Collocation_Discretization_Transformation
 
 
 def item(component: Any, *index: Any) -> Any:
@@ -80,3 +85,41 @@ def add_members(variable: Any, indices: Sequence[Any]) -> None:
         member._component, member._index, member._domain = owner, index, Reals
         member._value = member._lb = member._ub = None
         member._fixed, member._stale = False, 0
+
+
+def members_of(component: Any) -> Mapping[Any, Any]:
+    """The members that exist, by index and in the order they were made."""
+    members: Mapping[Any, Any] = component._data
+    return members
+
+
+index_of, is_active, set_of = attrgetter("_index"), attrgetter("_active"), attrgetter("_set")
+stored_expression = attrgetter("_expr")  # the public `expr` would write a template out
+
+
+def read_slots(variables: Sequence[Any]) -> list[list[Any]]:
+    """The variables' values, lower and upper bounds, fixed flags and domains."""
+    slots = ("_value", "_lb", "_ub", "_fixed", "_domain")
+    return [list(map(attrgetter(slot), variables)) for slot in slots]
+
+
+def write_slots(variables: Iterable[Any], *columns: Sequence[Any]) -> None:
+    """Set the variables' values, lower and upper bounds, and fixed flags."""
+    for variable, *slots in zip(variables, *columns, strict=True):
+        variable._value, variable._lb, variable._ub, variable._fixed = slots
+
+
+def add_solution(results: Any) -> Any:
+    """A new solution in `results`, whose keys are components' names."""
+    solution = results.solution.add()
+    solution._cuid = False
+    return solution
+
+
+@lru_cache
+def radau_constants(degree: int) -> tuple[Any, ...]:
+    """pyomo.dae's points, and its matrices of first and second derivatives."""
+    stock = Collocation_Discretization_Transformation()
+    stock._ncp[None] = degree
+    stock._get_radau_constants(None)
+    return stock._tau[None], stock._adot[None], stock._adotdot[None]

@@ -5,27 +5,26 @@ from __future__ import annotations
 import numpy as np
 
 from dtoc.algebra import gradient
-from dtoc.direct.start import resting_start
+from dtoc.direct import tuning
+from dtoc.direct.start import frozen_start
 from dtoc.errors import InputError
 from dtoc.numerics.optimality import peaks_of
 from dtoc.problem import Model
 from dtoc.settings import DEGREE, Settings
 
-MAX_VARIABLES = 2_000_000
-
 
 def check_supported(model: Model, settings: Settings) -> None:
     elements = settings.elements or len(settings.mesh or ())
     count = elements * (settings.degree or DEGREE) * (len(model.x) + len(model.u))
-    if count > MAX_VARIABLES:
+    if count > tuning.MAX_VARIABLES:
         raise InputError(
-            f"elements: would make {count:,} variables; the limit is {MAX_VARIABLES:,}"
+            f"elements: would make {count:,} variables; the limit is {tuning.MAX_VARIABLES:,}"
         )
     if (mesh := settings.mesh) is not None:
         nearest = np.clip(mesh[-1], model.horizon.lower, model.horizon.upper)
         if mesh[0] != 0 or not np.isclose(mesh[-1], nearest, atol=0):
             raise InputError(f"mesh: must run from 0 to the final time, {model.horizon.guess:g}")
-    levels = resting_start(model, 0.37).controls(0.0)
+    levels = frozen_start(model, tuning.GENERIC_EFFORT).controls(0.0)
     rates = model.path_function(model.rates)(0.0, model.initial, levels, model.horizon.guess)
     for state, rate in zip(model.states, rates, strict=True):
         if not np.isfinite(rate):

@@ -1,0 +1,188 @@
+"""Every constant of the direct method, with what it is for.
+
+None is a setting, and none belongs to one model. Where no source is given, the value was chosen by
+trial on `benchmarks/problems`, the bundled models and `tests/generated.py`.
+"""
+
+from typing import Any
+
+import numpy as np
+
+# Starts
+EFFORTS = (0.02, 0.25, 0.5, 0.75, 0.98)
+"""Shares of each control's range. Ipopt would move a start off a bound, and off its trajectory."""
+OTHER_EFFORTS = (0.0, 1e-4, 1e-3, 0.1, 1.0)  # tried only if none of those can be simulated
+EFFORT_STEPS = (1 / 8, 1 / 16)  # two bisections about the best of EFFORTS
+INNER_EFFORT = 0.1  # a best effort nearer than this to either end is not bisected
+EFFORT_RATIO = 30  # between the ever smaller efforts tried under a bound that stands for none
+LEAST_EFFORT = 1e-8  # and where that search ends
+HORIZONS = 12  # final times tried, evenly spaced in the logarithm
+HORIZON_RANGE = 100  # and how far below the longest they reach
+LINE_SAMPLES = 101  # finds the efforts that constraints among controls allow, to 1%
+START_RTOL = 1e-5  # a start need only be roughly on its trajectory
+START_EVALUATIONS = 30_000  # of the rates: a start that blows up must not take long
+EDGE_EVALUATIONS = 300  # more for each edge of its policy, where LSODA restarts
+RANDOM_STEPS = 3  # at most, in a random start; its levels are beta(1/2, 1/2), so near bounds
+SHORTEST_STEP = 1e-3  # of the horizon, in a random start
+PERTURBATION = 2e-3  # of a control's size: enough to leave a saddle, too little to matter
+GENERIC_EFFORT = 0.37  # a share of the range at which no rate is likely to be singular
+HUGE = 1e100  # caps a start's violation, so that its merit stays finite
+
+# The first mesh
+FEWEST_ELEMENTS = 16  # fewer cannot show where the error is
+MOST_ELEMENTS = 64  # before grading: a cold start takes many iterations, so each must be cheap
+MOST_GRADED = 200  # and after it
+E_FOLDS = 4.0  # how far the controls may move a state within one element
+GRADING_ERROR = 2e-3  # of a state's size: how closely the elements follow the start
+GRADING_ROUNDS = 16  # halvings, which reach a layer of 1e-6 of the horizon
+FINAL_CUTS = (1 / 4, 1 / 16)  # of the last element, where costates fall to their final values
+SHORTEST_FIRST = 1e-5  # of the horizon: an edge for a pulse makes no shorter element
+AUTHORITY_TIMES = (0.1, 0.3, 0.5, 0.7, 0.9)  # shares of the horizon; the median of five is robust
+DIFFERENCE_STEP = 1e-6  # relative, for a Jacobian that needs two digits
+PRESOLVE_ELEMENTS = 40  # of the coarse mesh that gives a fixed one its start
+PRESOLVE_SHARE = 0.7  # which is worth a solve if it has less than this share of the points
+
+# Scaling
+OBJECTIVE_SIZE = 1000.0  # once scaled: each of some hundred points then has a slope of about 1
+GUARD = 0.3
+"""A state that cannot be negative is kept above minus this share of its scale.
+
+That stops the solver from running off to negative populations. A bound at exactly 0 would bind
+wherever a polynomial undershoots a dying state, and distort the costates.
+"""
+AT_GUARD = 0.9  # of the way to its guard, a state counts as pressing on it
+LINEAR_BELOW = 1e-3  # of its scale, a positive state in logarithmic coordinates turns linear
+POSITIVE_FLOOR = 1e-5  # of a positive state's peak: its least size; more lets an epidemic be ended
+SIGNED_FLOOR = 1e-2  # the same for any other state, whose small values seed nothing
+CROSSING_FLOOR = 0.3  # and for one that changes sign, since its zero is no special place
+CROSSING = 1e-3  # of its peak, on each side of zero, is a change of sign and not an undershoot
+UNIT_WORTH = 1e-2  # of the objective: the floor falls until a unit of the state is worth no more
+NEGLIGIBLE = 1e-12  # a ratio of sizes below which the smaller is only rounding
+WIDE_BOUND = 1e3  # times a control's use, a range stands for no limit and is no guide to its size
+UNUSED = 1e-6  # a control that stays below this gives no size
+STIFF = 4  # decay times within an element, past which an equation's terms are the decay's
+RESCALE = 1e2  # a change in the objective by this factor makes the scales out of date
+OBJECTIVE_FLOOR = 1e-4
+"""of a typical policy's objective: what an objective of zero is judged against"""
+TYPICAL_EFFORTS = (0, 0.3, 0.9)  # of those typical policies
+SIZE_SAMPLES = 33  # times at which each start is read for the sizes of its states
+SIGN_SAMPLES = 256  # points at which a rate must not be negative at 0; half lie on a bound
+FAR = 1e9  # stands there for a control's missing bound
+OFF_ZERO = 0.1  # of its size: how far from 0 a state of either sign is put there
+NEARLY_ZERO = 1e-100  # of its size, for the state under test: at 0 itself a rate may be undefined
+NEGATIVE_RATE = 1e-30  # of that size: more than any power of NEARLY_ZERO from a third up
+
+# Ipopt. The names are its own options
+OPTIONS: dict[str, Any] = {
+    # dtoc's own scaling is better than these, and they take time.
+    "nlp_scaling_method": "none",
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_pivot_order": 2,  # the automatic choice is twice as slow on large models
+    # A run that needs more has usually lost its way, and is better started again.
+    "max_iter": 120,
+    # The certificate judges a run that stops a little short.
+    "acceptable_tol": 1e-5,
+    "acceptable_iter": 8,
+    "acceptable_constr_viol_tol": 1e-8,
+    "acceptable_compl_inf_tol": 1e-6,
+}
+# For a run that only gives another its start.
+ROUGH = {"tol": 1e-3, "compl_inf_tol": 1e-3, "constr_viol_tol": 1e-3, "constr_mult_init_max": 0.0}
+# The defaults would push a warm start far from its bounds, and cap its multipliers.
+WARM: dict[str, Any] = {
+    "warm_start_bound_push": 1e-4,
+    "warm_start_bound_frac": 1e-4,
+    "warm_start_slack_bound_push": 1e-4,
+    "warm_start_slack_bound_frac": 1e-4,
+    "warm_start_mult_bound_push": 1e-4,
+    "warm_start_mult_init_max": 1e12,
+}
+MONOTONE = {"mu_strategy": "monotone", "max_iter": 300}  # slower, but jams less
+NLP_TOL = (1e-11, 1e-8)  # the range of Ipopt's tolerance: from rounding error to its default
+NLP_SHARE = 1e-2  # and its share of the solve's tolerance, so that the mesh's error dominates
+BUDGET = 700_000
+"""Iterations times collocation points, for each start, after which nothing new is begun.
+
+It counts work rather than seconds, so that the answer does not depend on the machine.
+"""
+SOFT_BUDGET = 60_000  # past this, a problem with switches may use LEEWAY
+MAX_VARIABLES = 2_000_000  # on a mesh that the user fixes: some gigabytes
+KEPT_MODELS = 3  # built models kept for reuse, as by the points of a scan
+KEPT_VARIABLES = 100_000  # a larger one is not worth its memory
+
+# Reading Ipopt's answer
+SNAP = (1e-8, 1e-6)  # of its size: how far short of a bound the barrier leaves a control
+ACTIVE = 1e-5  # of its size: a variable this near a bound is held by it
+IDLE = 1e-7  # of a row's largest slope: a variable with less has no part in its price
+INSIDE = 1e-9  # of an element: a step that reads a control on the near side of a jump
+SAME_TIME = 1e-9  # of the horizon: edges any closer are one
+STRAIGHTER = 0.3  # straight lines replace a control's polynomial if they cut its overshoot to this
+
+# Refinement. An error is in units of what is allowed
+EXTRA_POINTS = 3  # over the degree, to integrate a residual that is 0 at the collocation points
+MAX_PARTS = 6  # into which one round cuts an element: estimates from a coarse one are poor
+SHORTEST = 1e-11  # of the horizon: a shorter element is lost to rounding in its times
+MAX_POINTS = 12_000  # collocation points: a finer mesh takes minutes
+MAX_ROUNDS = 14  # of refinement; a smooth problem needs about four
+REFINE_ABOVE = 0.7  # an error near its limit is refined too, or it would cost a round of its own
+REFINE_TO = 0.4  # and is aimed well below it, since the orders are only asymptotic
+SAFETY = 1.5  # on a worst-case error, for the same reason
+SHARE_STEPS = 0.9 ** np.arange(1, 200)  # the search for the fewest parts, in steps of 10%
+SMOOTH_ORDER = 4  # the most that is assumed for the objective: bounds put corners in controls
+CORNER_ORDER = 3  # for an integral across a corner
+CONTACT_ORDER = 2.5  # for the bulge between the points where a state meets a limit
+CONTROL_SHARE = 0.7  # of the tolerance: the replay's stationarity is usually a little worse
+PEAK_SHARE = 0.5  # of the tolerance, for peaks between the points
+STATE_SHARE = 0.5  # of its square root, for the states: the objective is flat in them
+BRIEF = 300  # a state's error on less than one over this of the horizon counts in proportion
+GUARD_ERROR = 3.0  # of an element where a guard binds, which cuts it in four
+LIMIT_SHARE = 5  # tolerances for a constraint: half of what the certificate allows
+PRICE_WEIGHT = 8  # on a budget's error by its price, which holds its cost to 5/8 of the tolerance
+DRIFT_SHARE = 30  # times that for the summed drift of the states, whose terms mostly cancel
+NEARLY_BINDS = 1e-3  # of its size: the slack below which a constraint is watched
+UNKNOWN_ERROR = 1e6  # stands for one that is not finite
+CORNER_MARGIN = 0.02  # of an element: a corner nearer to its end gets no edge of its own
+GROSS = 0.05  # an error in the objective which says that the mesh has a false optimum
+GROSS_FALL = 4  # and the factor by which a round must then cut it
+STALL = (3, 0.8)  # in this many rounds, the errors must fall to this share
+GUARD_ROUNDS = 3  # on which a guard binds, before its state is taken to be negative after all
+REPLAYS = 5  # after each that fails, the estimates are tightened
+TIGHTEN = (0.01, 0.5)  # by a factor in this range
+BLAME = (0.5, 0.1)  # an estimate above this is tightened: at first, and on later rounds
+RESCALINGS = 3  # of a fixed mesh, each from the last solution
+UNBOUNDED_PRICE = 1e7  # times the objective, for a whole limit: it has no finite multiplier
+
+# Switches
+STRUCTURE_TOLS = (1e-4, 1e-4 / 30)  # to which the arcs are found; the second if the first misleads
+STRUCTURE_ROUNDS = 3  # of refinement for that
+SWITCHED_ROUNDS = 8  # and once the mesh is on the switches
+LEEWAY = 100  # on the stationarity residual, where switches keep the tolerance out of reach
+AT_BOUND = 2e-3  # of a control's range: the barrier leaves it this far off where its slope is small
+JUMP = 0.25  # of an interior arc's distance from the bound; less is a gradual approach
+ARC_ELEMENTS = 8  # the fewest on an interior arc
+MANY_ARCS = 50  # with more, the control chatters, and arcs get no elements of their own
+SHORT_ARC = 4  # elements: too few to show how the arc begins
+CLEARANCE = 0.25  # of an element: an edge this near a switch gives way to it
+AT_BREAKPOINT = 0.02  # of an element: a switch this near a breakpoint is at it
+TRUST = 0.9  # of the way to its neighbour that a switch may move in a run; half, if both move
+COLLAPSED = 0.11  # of its length: an arc that was squeezed as far as TRUST lets it
+AT_TRUST_BOUND = 1e-4  # of its room: a switch this near the end of it has not settled
+SWITCH_RUNS = 8  # in which the switches must settle: each can shorten an arc tenfold
+
+# Feasibility, and choosing among optima
+ROOM = 0.02  # a policy this far inside every limit is feasible enough
+ELASTIC_TOLS = (1e-4, 1e-6)  # the second only when the first cannot tell
+MOST_RELAXED = 1e12  # sizes: a start that breaks a limit by more is given this much
+AT_FAULT = 1e-3  # of the elastic problem's prices, which sum to 1: less is a solver's rounding
+MARGIN = 1e-3  # between the nearest limit and the one suggested, whose price is then finite
+LEAST_LIMIT = 0.1  # of the distance that a limit moves: its size for that margin, if it is near 0
+BEATEN = 1e-3  # of the objective: by this a rough simulation surely beats an optimum
+OTHER_OPTIMUM = 5e-3  # and by this a solution on a first mesh is worth refining
+SAME_OBJECTIVE = 10  # tolerances, within which two optima may be one
+SAME_PATH = 0.05  # and are, if their states differ by no more than this share
+CONSTANT_TOL = 1e-3  # to which piecewise-constant controls are refined, before they are freed
+FINER = 3  # parts into which the last recovery step cuts each of the first elements
+
+
+AMPLIFIED = 0.1  # an error in the replayed objective that no finer mesh explains
