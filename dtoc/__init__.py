@@ -51,7 +51,7 @@ _HOMES = {
     "scan": "studies.scan.scanning",
     "simulate": "solution.simulation",
     "solve": "solving",
-    "to_pyomo": "direct.handout",
+    "to_pyomo": "direct.export",
     "until_spent": "studies.depletion",
     "write_report": "report.writing",
 }

@@ -41,3 +41,8 @@ def test_only_the_table_of_public_names_imports_by_name():
         if getattr(node, "id", getattr(node, "attr", "")) in ("import_module", "__import__")
     }
     assert users == {Path(dtoc.__file__)}
+
+
+def test_every_name_in_the_table_is_where_it_says():
+    for name in dtoc._HOMES:
+        assert getattr(dtoc, name).__name__ == name
