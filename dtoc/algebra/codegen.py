@@ -65,8 +65,7 @@ def _generate(
     scope: dict[str, Any] = {op: getattr(entry, kind) for op, entry in OPERATIONS.items()}
     scope.update(nan=math.nan, inf=math.inf, __builtins__={})
     exec(compile("\n".join(lines), "<dtoc generated>", "exec"), scope)
-    function: Generated = scope["generated"]
-    return function
+    return scope["generated"]
 
 
 def _source(node: Node, args: list[str]) -> str:

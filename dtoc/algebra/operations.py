@@ -25,8 +25,7 @@ class Operation(NamedTuple):
 def apply(op: str, *args: Node) -> Node:
     """The operation `op` on `args`, simplified. One that is not in the table is left as it is."""
     if op in ARITHMETIC:
-        result: Node = ARITHMETIC[op](*args)
-        return result
+        return ARITHMETIC[op](*args)
     if op in OPERATIONS and all(arg.op == "constant" for arg in args):
         try:
             return constant(OPERATIONS[op].scalar(*(arg.value for arg in args)))

@@ -32,29 +32,6 @@ def to_sympy(nodes: Sequence[Node]) -> list[sympy.Expr]:
     return fold(nodes, _translate)
 
 
-def _translate(node: Node, args: list[sympy.Expr]) -> sympy.Expr:
-    if node.op == "symbol":
-        return sympy.Symbol(node.value)
-    if node.op == "constant":
-        return _number(node.value)
-    if node.op == "pow" and args[1].is_Rational and abs(args[1]) > 100:
-        # SymPy would work out (2*x)^1000000000 exactly.
-        return args[0] ** sympy.Float(args[1])
-    if node.op in ARITHMETIC:
-        return ARITHMETIC[node.op](*args)
-    if node.op in OPERATIONS:
-        return (_RENAMED.get(node.op) or getattr(sympy, node.op))(*args)
-    return sympy.Function(node.op)(*args)
-
-
-def _number(value: float) -> sympy.Expr:
-    if abs(value) < _LARGEST_INTEGER:
-        fraction = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
-        if float(fraction) == value:
-            return sympy.Rational(fraction.numerator, fraction.denominator)
-    return sympy.pi if value == math.pi else sympy.Float(value)
-
-
 def from_sympy(expression: Any, rank: Callable[[str], Any]) -> Node:
     """A graph that reads as one would write it: names in order of `rank`, and no leading minus."""
 
@@ -95,15 +72,14 @@ def from_sympy(expression: Any, rank: Callable[[str], Any]) -> Node:
             return raw("sqrt", convert(part.base))
         if not part.args:
             return constant(float(part) if part.is_real else float("nan"))
-        name = type(part).__name__
+        name = type(part).__name__.lower()
         args = [convert(arg) for arg in part.args]
-        name = name.lower()
         return raw(name, *args) if len(args) == 1 else reduce(lambda a, b: raw(name, a, b), args)
 
-    return convert(signs_out(expression))
+    return convert(_signs_out(expression))
 
 
-def signs_out(expression: Any) -> Any:
+def _signs_out(expression: Any) -> Any:
     """With `a*(-b - c)` as `-a*(b + c)`, and `-a*(b - c)` as `a*(c - b)`."""
 
     def tidy(product: Any) -> Any:
@@ -120,6 +96,29 @@ def signs_out(expression: Any) -> Any:
         return sympy.Mul(number, *kept)
 
     return expression.replace(lambda part: part.is_Mul, tidy, simultaneous=False)
+
+
+def _translate(node: Node, args: list[sympy.Expr]) -> sympy.Expr:
+    if node.op == "symbol":
+        return sympy.Symbol(node.value)
+    if node.op == "constant":
+        return _number(node.value)
+    if node.op == "pow" and args[1].is_Rational and abs(args[1]) > 100:
+        # SymPy would work out (2*x)^1000000000 exactly.
+        return args[0] ** sympy.Float(args[1])
+    if node.op in ARITHMETIC:
+        return ARITHMETIC[node.op](*args)
+    if node.op in OPERATIONS:
+        return (_RENAMED.get(node.op) or getattr(sympy, node.op))(*args)
+    return sympy.Function(node.op)(*args)
+
+
+def _number(value: float) -> sympy.Expr:
+    if abs(value) < _LARGEST_INTEGER:
+        fraction = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
+        if float(fraction) == value:
+            return sympy.Rational(fraction.numerator, fraction.denominator)
+    return sympy.pi if value == math.pi else sympy.Float(value)
 
 
 def _is_negative(term: Any) -> bool:

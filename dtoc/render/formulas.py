@@ -14,6 +14,8 @@ from dtoc.render.notation import Notation, notations
 
 SUM, PRODUCT, POWER, ATOM = range(4)
 """How tightly a formula holds together."""
+VERBATIM = "@@"  # marks a name that is free text, and so is set as it was typed
+_WIDTH = 100
 
 
 class Equation(NamedTuple):
@@ -30,6 +32,46 @@ class Equation(NamedTuple):
     remark: str = ""
 
 
+class Section(NamedTuple):
+    title: str
+    equations: list[Equation]
+
+
+def notations_in(sections: Iterable[Section]) -> dict[str, Notation]:
+    """How to set each name that the equations use."""
+    sides = [side for s in sections for e in s.equations for side in (e.left, e.right)]
+    names = {leaf.value for side in sides for leaf in symbols(side)}
+    ours = {"@t": Notation("t"), "@tf": Notation("t", (Notation("f"),)), "@pi": Notation("π")}
+    ours |= {"@H": Notation("H"), "@Ham": Notation("ℋ"), "@R0": Notation("R", (Notation("0"),))}
+    ours |= {n: Notation(n.removeprefix(VERBATIM)) for n in names if n.startswith(VERBATIM)}
+    return notations(sorted(names - ours.keys())) | ours
+
+
+def equation_text(equation: Equation) -> str:
+    left, relation, right, remark = equation
+    return f"{to_text(left)} {relation} {to_text(right)}" + (f"   {remark}" if remark else "")
+
+
+def to_text(node: Node) -> str:
+    """A formula in the language of problem files."""
+    return fold([node], _text)[0][0]
+
+
+def wrapped(text: str) -> str:
+    """Indented, with lines broken before a sign, and not within short brackets."""
+    joined = re.sub(r"\([^()]{,40}\)", lambda match: match[0].replace(" ", "\0"), text)
+    joined = joined.replace(" + ", " +\0").replace(" - ", " -\0")
+    lines = textwrap.wrap(
+        joined,
+        _WIDTH,
+        initial_indent="  ",
+        subsequent_indent="      ",
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    return "\n".join(lines).replace("\0", " ")
+
+
 def number_text(value: float) -> str:
     return f"{value:.15g}"
 
@@ -40,16 +82,6 @@ def as_fraction(value: float) -> tuple[int, int] | None:
         return None
     fraction = Fraction(value).limit_denominator(1000)
     return (fraction.numerator, fraction.denominator) if float(fraction) == value else None
-
-
-def to_text(node: Node) -> str:
-    """A formula in the language of problem files."""
-    return fold([node], _text)[0][0]
-
-
-def equation_text(equation: Equation) -> str:
-    left, relation, right, remark = equation
-    return f"{to_text(left)} {relation} {to_text(right)}" + (f"   {remark}" if remark else "")
 
 
 def _text(node: Node, args: list[tuple[str, int]]) -> tuple[str, int]:
@@ -88,39 +120,3 @@ def _text(node: Node, args: list[tuple[str, int]]) -> tuple[str, int]:
             return f"d{arg(0, ATOM)}/d{arg(1, ATOM)}", PRODUCT
     name = "integral" if node.op == "period" else node.op
     return f"{name}({', '.join(text for text, _ in args)})", ATOM
-
-
-VERBATIM = "@@"  # marks a name that is free text, and so is set as it was typed
-
-
-class Section(NamedTuple):
-    title: str
-    equations: list[Equation]
-
-
-def notations_in(sections: Iterable[Section]) -> dict[str, Notation]:
-    """How to set each name that the equations use."""
-    sides = [side for s in sections for e in s.equations for side in (e.left, e.right)]
-    names = {leaf.value for side in sides for leaf in symbols(side)}
-    ours = {"@t": Notation("t"), "@tf": Notation("t", (Notation("f"),)), "@pi": Notation("π")}
-    ours |= {"@H": Notation("H"), "@Ham": Notation("ℋ"), "@R0": Notation("R", (Notation("0"),))}
-    ours |= {n: Notation(n.removeprefix(VERBATIM)) for n in names if n.startswith(VERBATIM)}
-    return notations(sorted(names - ours.keys())) | ours
-
-
-_WIDTH = 100
-
-
-def wrapped(text: str) -> str:
-    """Indented, with lines broken before a sign, and not within short brackets."""
-    joined = re.sub(r"\([^()]{,40}\)", lambda match: match[0].replace(" ", "\0"), text)
-    joined = joined.replace(" + ", " +\0").replace(" - ", " -\0")
-    lines = textwrap.wrap(
-        joined,
-        _WIDTH,
-        initial_indent="  ",
-        subsequent_indent="      ",
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
-    return "\n".join(lines).replace("\0", " ")

@@ -99,9 +99,8 @@ def _blocks(blocks: Iterable[Block], numbers: Counter[str] | None) -> str:
             case Table() if block.rows:
                 parts.append(f"<figure>{caption('Table', block.caption)}{_table(block)}</figure>")
             case Picture():
-                parts.append(
-                    f"<figure>{_picture(block)}{caption('Figure', block.caption)}</figure>"
-                )
+                below = caption("Figure", block.caption)
+                parts.append(f"<figure>{_picture(block)}{below}</figure>")
     return "\n".join(parts)
 
 

@@ -75,18 +75,14 @@ def _letters(text: str) -> str:
 
 def document(title: str, body: str) -> str:
     """A whole document round `body`, which is LaTeX. `title` is plain text."""
-    return "\n".join(
-        [
-            r"\documentclass{article}",
-            r"\usepackage[a4paper,margin=22mm]{geometry}",
-            r"\usepackage{amsmath,array,longtable}",
-            r"\allowdisplaybreaks",
-            r"\begin{document}",
-            rf"\begin{{center}}\Large {escape(title)}\end{{center}}",
-            "",
-            body,
-            "",
-            r"\end{document}",
-            "",
-        ]
-    )
+    return rf"""\documentclass{{article}}
+\usepackage[a4paper,margin=22mm]{{geometry}}
+\usepackage{{amsmath,array,longtable}}
+\allowdisplaybreaks
+\begin{{document}}
+\begin{{center}}\Large {escape(title)}\end{{center}}
+
+{body}
+
+\end{{document}}
+"""

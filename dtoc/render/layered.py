@@ -37,9 +37,8 @@ def arrange(count: int, edges: Sequence[Edge]) -> Layout:
         layer += passed
     layers = [[n for n, own in enumerate(layer) if own == k] for k in range(max(layer) + 1)]
     links = [pair for route in routes for pair in pairwise(route)]
-    return Layout(
-        _untangled(layers, [(a, b) if layer[a] < layer[b] else (b, a) for a, b in links]), routes
-    )
+    forward = [(a, b) if layer[a] < layer[b] else (b, a) for a, b in links]
+    return Layout(_untangled(layers, forward), routes)
 
 
 def spread(layout: Layout, sizes: Sequence[float]) -> list[float]:
@@ -55,9 +54,8 @@ def spread(layout: Layout, sizes: Sequence[float]) -> list[float]:
             room = np.array([sizes[n] for n in members])
             packed = np.cumsum(room) - room / 2
             wanted = [fmean(places[m] for m in neighbours[n] or [n]) for n in members]
-            for node, place in zip(
-                members, isotonic_regression(wanted - packed).x + packed, strict=True
-            ):
+            nearest = isotonic_regression(wanted - packed).x + packed
+            for node, place in zip(members, nearest, strict=True):
                 places[node] = float(place)
     return places
 

@@ -7,6 +7,7 @@ its outermost signs, and it wraps like text at any width.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from html import escape
 from typing import NamedTuple
 
@@ -38,13 +39,12 @@ class _Set(NamedTuple):
 
 
 def formula(node: Node, names: Mapping[str, Notation]) -> str:
-    return _html(_Setter(names).set(node))
+    return _html(_typeset(node, names))
 
 
 def display(equations: Sequence[Equation], names: Mapping[str, Notation]) -> str:
     """Equations aligned at their relations, or side by side if all are short."""
-    setter = _Setter(names)
-    sides = [(setter.set(equation.left), setter.set(equation.right)) for equation in equations]
+    sides = [(_typeset(e.left, names), _typeset(e.right, names)) for e in equations]
     short = all(left.width + right.width < 14 for left, right in sides)
     rows = []
     for equation, (left, right) in zip(equations, sides, strict=True):
@@ -153,60 +153,55 @@ def _product(left: _Set, right: _Set) -> _Set:
     return join(left, right, tightness=PRODUCT)
 
 
-class _Setter:
-    def __init__(self, names: Mapping[str, Notation]) -> None:
-        self.names = names
+def _typeset(node: Node, names: Mapping[str, Notation]) -> _Set:
+    return fold([node], partial(_visit, names))[0]
 
-    def set(self, node: Node) -> _Set:
-        return fold([node], self._visit)[0]
 
-    def _visit(self, node: Node, args: list[_Set]) -> _Set:
-        def arg(index: int, least: int) -> _Set:
-            loose = args[index].tightness < least or (index and args[index].negative)
-            return _bracketed(args[index]) if loose else args[index]
+def _visit(names: Mapping[str, Notation], node: Node, args: list[_Set]) -> _Set:
+    def arg(index: int, least: int) -> _Set:
+        loose = args[index].tightness < least or (index and args[index].negative)
+        return _bracketed(args[index]) if loose else args[index]
 
-        match node.op:
-            case "symbol":
-                return _name(self.names[node.value])
-            case "constant":
-                return _number(node.value)
-            case "add":
-                return _chain(args[0], _glue(_sign("+"), arg(1, SUM)), tightness=SUM)
-            case "sub":
-                return _chain(args[0], _glue(_sign("−"), arg(1, PRODUCT)), tightness=SUM)
-            case "neg":
-                return _glue(_MINUS, arg(0, PRODUCT), tightness=PRODUCT)
-            case "mul":
-                return _product(arg(0, PRODUCT), arg(1, PRODUCT))
-            case "div" if args[1].width <= 1.3 * _WHOLE:
-                if args[0].width <= 1.3 * _WHOLE and not args[0].tall:
-                    return _fraction(args[0], args[1])
-                top = _bracketed(args[0]) if args[0].negative else arg(0, PRODUCT)
-                return _product(_fraction(_number(1), args[1]), top)
-            case "div":
-                return _chain(arg(0, PRODUCT), _glue(_sign("/"), arg(1, ATOM)), tightness=SUM)
-            case "pow":
-                return _scripted(arg(0, ATOM), "sup", args[1].row, 0.6 * args[1].width)
-            case "sqrt" if args[0].width <= _WHOLE:
-                return _mark(
-                    f"<msqrt>{args[0].row}</msqrt>", args[0].width + 2, POWER, args[0].tall
-                )
-            case "sqrt":
-                return _scripted(_bracketed(args[0]), "sup", "<mn>1/2</mn>")
-        return _notated(node, args)
+    match node.op:
+        case "symbol":
+            return _name(names[node.value])
+        case "constant":
+            return _number(node.value)
+        case "add":
+            return _chain(args[0], _glue(_sign("+"), arg(1, SUM)), tightness=SUM)
+        case "sub":
+            return _chain(args[0], _glue(_sign("−"), arg(1, PRODUCT)), tightness=SUM)
+        case "neg":
+            return _glue(_MINUS, arg(0, PRODUCT), tightness=PRODUCT)
+        case "mul":
+            return _product(arg(0, PRODUCT), arg(1, PRODUCT))
+        case "div" if args[1].width <= 1.3 * _WHOLE:
+            if args[0].width <= 1.3 * _WHOLE and not args[0].tall:
+                return _fraction(args[0], args[1])
+            top = _bracketed(args[0]) if args[0].negative else arg(0, PRODUCT)
+            return _product(_fraction(_number(1), args[1]), top)
+        case "div":
+            return _chain(arg(0, PRODUCT), _glue(_sign("/"), arg(1, ATOM)), tightness=SUM)
+        case "pow":
+            return _scripted(arg(0, ATOM), "sup", args[1].row, 0.6 * args[1].width)
+        case "sqrt" if args[0].width <= _WHOLE:
+            return _mark(f"<msqrt>{args[0].row}</msqrt>", args[0].width + 2, POWER, args[0].tall)
+        case "sqrt":
+            return _scripted(_bracketed(args[0]), "sup", "<mn>1/2</mn>")
+    return _notated(node, args)
 
 
 def _notated(node: Node, args: list[_Set]) -> _Set:
     """Functions, functionals and the marks of an optimality system."""
     first, comma = args[0], _mark('<mo form="infix" lspace="0">,</mo>', 1)
     listed = _chain(*(_glue(arg, comma) for arg in args[:-1]), args[-1])
-    d, partial, t = _name(Notation("d")), _word("∂"), _name(Notation("t"))
+    d, curly_d, t = _name(Notation("d")), _word("∂"), _name(Notation("t"))
     end = _name(Notation("t", (Notation("f"),)))
     match node.op:
         case "rate":
             return _fraction(_glue(d, first), _glue(d, t), ATOM)
         case "slope":
-            return _fraction(_glue(partial, first), _glue(partial, args[1]), ATOM)
+            return _fraction(_glue(curly_d, first), _glue(curly_d, args[1]), ATOM)
         case "best":
             return _scripted(first, "sup", "<mo>∗</mo>")
         case "at":
@@ -218,9 +213,8 @@ def _notated(node: Node, args: list[_Set]) -> _Set:
         case "min" | "max":
             return _glue(_word(node.op), _bracketed(listed, "{}"), tightness=POWER)
         case "integral" | "period":
-            ends = (
-                f"<mn>0</mn>{end.row}" if node.op == "integral" else "<mi>period</mi><mrow></mrow>"
-            )
+            whole = node.op == "integral"
+            ends = f"<mn>0</mn>{end.row}" if whole else "<mi>period</mi><mrow></mrow>"
             sign = _mark(f"<msubsup><mo>∫</mo>{ends}</msubsup>", 4, tall=True)
             body = first if first.tightness > SUM else _bracketed(first)
             return _glue(sign, body, _mark(_THIN, 0.3), d, t, tightness=PRODUCT)

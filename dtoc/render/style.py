@@ -59,14 +59,8 @@ def finish(ax: Axes, xlabel: str, ylabel: str, entries: Entries = (), title: str
 
 def _legend(owner: Any, entries: Entries, title: str, **place: Any) -> None:
     handles = [handle for handle, _ in entries]
-    legend = owner.legend(
-        handles,
-        ["-"] * len(handles),
-        title=title or None,
-        title_fontsize="small",
-        **_LEGEND,
-        **place,
-    )
+    heading = {"title": title or None, "title_fontsize": "small"}
+    legend = owner.legend(handles, ["-"] * len(handles), **heading, **_LEGEND, **place)
     # Set afterwards, because Matplotlib hides a label that begins with an underscore.
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
         text.set_text(label)
