@@ -8,20 +8,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dtoc.errors import InputError, located, quoted
+from dtoc.settings import METHODS
 
 if TYPE_CHECKING:
     from dtoc.problem import Problem
 
-
-def add_repeatable(parser: argparse.ArgumentParser, flag: str, metavar: str, text: str) -> None:
-    parser.add_argument(flag, action="append", default=[], metavar=metavar, help=text)
-
-
-class _Once(argparse.Action):
-    def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
-        if getattr(namespace, self.dest) is not None:
-            raise argparse.ArgumentError(self, "is given twice; 'dtoc compare' takes several")
-        setattr(namespace, self.dest, values)
+_TABLE_OPTIONS = {
+    "decimal": ("point|comma", "the decimal mark, for numbers such as 1.234"),
+    "dates": ("dmy|mdy|ymd", "the order of day, month and year, for dates such as 01/02/2024"),
+    "sheet": ("NAME", "the sheet of a workbook"),
+    "encoding": ("NAME", "a code page other than Windows-1252, such as cp1251"),
+}
 
 
 def add_problem(parser: argparse.ArgumentParser, several: bool = False) -> None:
@@ -44,6 +41,71 @@ def add_problem(parser: argparse.ArgumentParser, several: bool = False) -> None:
     add_out(parser)
 
 
+def problem_from(args: argparse.Namespace) -> Problem:
+    """The problem that the arguments of `add_problem` describe."""
+    from dtoc.problem import load
+
+    problem = load(args.problem)
+    if args.strategy is not None:
+        problem = problem.with_strategy(args.strategy)
+    for text in args.constraint:
+        name, colon, relation = (part.strip() for part in text.partition(":"))
+        with located("--constraint"):
+            problem = problem.with_constraints(**{name: relation} if colon else {text: text})
+    if values := assignments("--set", args.set):
+        with located("--set"):
+            problem = problem.with_parameters(values)
+    return problem
+
+
+def add_study(parser: argparse.ArgumentParser, several: bool = False) -> None:
+    """The problem, how to solve it, and where."""
+    add_problem(parser, several)
+    parser.add_argument("--method", choices=METHODS, default="direct", help="default: direct")
+    add_tol(parser)
+    parser.add_argument("--jobs", type=int, metavar="N", help="workers (default: up to one a core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def study_options(args: argparse.Namespace) -> dict[str, Any]:
+    names = ("method", "tol", "jobs", "scheduler")
+    return {name: getattr(args, name) for name in names} | {"check": False}
+
+
+def add_ranking(parser: argparse.ArgumentParser, ties: str) -> None:
+    parser.add_argument(
+        "--convention",
+        default="standard",
+        metavar="NAME",
+        help="standard (dominance and the frontier; the default), neighbours or stepwise",
+    )
+    parser.add_argument(
+        "--wtp", type=float, metavar="AMOUNT", help="willingness to pay for a unit of effect"
+    )
+    parser.add_argument(
+        "--ties",
+        type=float,
+        metavar="FRACTION",
+        help=f"figures this close count as equal (default {ties})",
+    )
+
+
+def ranking_options(args: argparse.Namespace) -> dict[str, Any]:
+    options = {"convention": args.convention, "willingness_to_pay": args.wtp, "ties": args.ties}
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def add_table_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("where the table is ambiguous")
+    for name, (metavar, text) in _TABLE_OPTIONS.items():
+        group.add_argument(f"--{name}", metavar=metavar, help=text)
+
+
+def table_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Those that were given, as keyword arguments of `read_table`."""
+    return {name: getattr(args, name) for name in _TABLE_OPTIONS if getattr(args, name) is not None}
+
+
 def add_out(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", type=_directory, help="write the results here")
 
@@ -56,13 +118,23 @@ def add_control(parser: argparse.ArgumentParser) -> None:
     add_repeatable(parser, "--control", "NAME=VALUE", "a control's value; the others are off")
 
 
-def _directory(text: str) -> Path:
-    """Found wanting now, rather than after the work is done."""
-    path = Path(text)
-    existing = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
-    if not existing.is_dir():
-        raise argparse.ArgumentTypeError(f"{existing} is a file, not a directory")
-    return path
+def add_repeatable(parser: argparse.ArgumentParser, flag: str, metavar: str, text: str) -> None:
+    parser.add_argument(flag, action="append", default=[], metavar=metavar, help=text)
+
+
+def assignments(flag: str, texts: Iterable[str]) -> dict[str, float | str]:
+    """The NAME=VALUE pairs given to `flag`. A later value overrides an earlier one."""
+    return {name: number_or_text(value) for name, value in (_pair(flag, text) for text in texts)}
+
+
+def named_texts(flag: str, texts: Iterable[str]) -> dict[str, str]:
+    """The NAME=VALUE pairs given to `flag`, as typed. A name may come only once."""
+    pairs: dict[str, str] = {}
+    for name, value in (_pair(flag, text) for text in texts):
+        if name in pairs:
+            raise InputError(f"{flag}: {quoted(name)} is given twice")
+        pairs[name] = value
+    return pairs
 
 
 def number_or_text(text: str) -> float | str:
@@ -81,33 +153,17 @@ def _pair(flag: str, text: str) -> tuple[str, str]:
     return name, value
 
 
-def assignments(flag: str, texts: Iterable[str]) -> dict[str, float | str]:
-    """The NAME=VALUE pairs given to `flag`. A later value overrides an earlier one."""
-    return {name: number_or_text(value) for name, value in (_pair(flag, text) for text in texts)}
+def _directory(text: str) -> Path:
+    """Found wanting now, rather than after the work is done."""
+    path = Path(text)
+    existing = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
+    if not existing.is_dir():
+        raise argparse.ArgumentTypeError(f"{existing} is a file, not a directory")
+    return path
 
 
-def named_texts(flag: str, texts: Iterable[str]) -> dict[str, str]:
-    """The NAME=VALUE pairs given to `flag`, as typed. A name may come only once."""
-    pairs: dict[str, str] = {}
-    for name, value in (_pair(flag, text) for text in texts):
-        if name in pairs:
-            raise InputError(f"{flag}: {quoted(name)} is given twice")
-        pairs[name] = value
-    return pairs
-
-
-def problem_from(args: argparse.Namespace) -> Problem:
-    """The problem that the arguments of `add_problem` describe."""
-    from dtoc.problem import load
-
-    problem = load(args.problem)
-    if args.strategy is not None:
-        problem = problem.with_strategy(args.strategy)
-    for text in args.constraint:
-        name, colon, relation = (part.strip() for part in text.partition(":"))
-        with located("--constraint"):
-            problem = problem.with_constraints(**{name: relation} if colon else {text: text})
-    if values := assignments("--set", args.set):
-        with located("--set"):
-            problem = problem.with_parameters(values)
-    return problem
+class _Once(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
+        if getattr(namespace, self.dest) is not None:
+            raise argparse.ArgumentError(self, "is given twice; 'dtoc compare' takes several")
+        setattr(namespace, self.dest, values)

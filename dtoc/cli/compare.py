@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import argparse
 
-from dtoc.cli.arguments import add_repeatable, named_texts, problem_from
-from dtoc.cli.console import Result, progress_line
-from dtoc.cli.study_arguments import (
+from dtoc.cli.arguments import (
     add_ranking,
+    add_repeatable,
     add_study,
+    named_texts,
+    problem_from,
     ranking_options,
     study_options,
 )
+from dtoc.cli.console import Result, progress_line
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -9,12 +9,13 @@ from dtoc.cli.arguments import (
     add_control,
     add_problem,
     add_repeatable,
+    add_table_options,
     assignments,
     number_or_text,
     problem_from,
+    table_options,
 )
 from dtoc.cli.console import Result, progress_line
-from dtoc.cli.table_arguments import add_table_options, table_options
 from dtoc.errors import InputError, quoted
 
 

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import argparse
 
-from dtoc.cli.arguments import add_out
+from dtoc.cli.arguments import (
+    add_out,
+    add_ranking,
+    add_table_options,
+    ranking_options,
+    table_options,
+)
 from dtoc.cli.console import Result
-from dtoc.cli.study_arguments import add_ranking, ranking_options
-from dtoc.cli.table_arguments import add_table_options, table_options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

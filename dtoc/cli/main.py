@@ -90,11 +90,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         print("failed: out of memory", file=sys.stderr)
         return 1
+    output = to_json(result.document) if as_json else result.text and result.text + "\n"
     try:
-        sys.stdout.write(
-            to_json(result.document) if as_json else result.text and result.text + "\n"
-        )
-        sys.stdout.flush()
+        print(output, end="", flush=True)
     except BrokenPipeError:  # as in `dtoc ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return result.exit_status

@@ -4,9 +4,16 @@ from __future__ import annotations
 
 import argparse
 
-from dtoc.cli.arguments import add_control, add_repeatable, assignments, named_texts, problem_from
+from dtoc.cli.arguments import (
+    add_control,
+    add_repeatable,
+    add_study,
+    assignments,
+    named_texts,
+    problem_from,
+    study_options,
+)
 from dtoc.cli.console import Result, progress_line
-from dtoc.cli.study_arguments import add_study, study_options
 from dtoc.errors import InputError
 
 JOURNAL = "scan.jsonl"

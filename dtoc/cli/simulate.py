@@ -4,9 +4,15 @@ from __future__ import annotations
 
 import argparse
 
-from dtoc.cli.arguments import add_control, add_problem, assignments, problem_from
+from dtoc.cli.arguments import (
+    add_control,
+    add_problem,
+    add_table_options,
+    assignments,
+    problem_from,
+    table_options,
+)
 from dtoc.cli.console import Result
-from dtoc.cli.table_arguments import add_table_options, table_options
 from dtoc.errors import InputError, located
 
 
@@ -38,12 +44,10 @@ def run(args: argparse.Namespace) -> Result:
     else:
         from dtoc.tables.policy import read_policy
 
-        levels = dict(
-            zip(problem.controls, control_levels(model_of(problem), controls), strict=True)
-        )
+        levels = control_levels(model_of(problem), controls)
         policy, notes = read_policy(args.policy, problem.controls, controls, **table_options(args))
         for name in controls:
-            policy[name] = levels[name]
+            policy[name] = levels[problem.controls.index(name)]
         with located(args.policy):
             solution = simulate(problem, policy, interpolation=args.interpolation)
     if args.out is not None:

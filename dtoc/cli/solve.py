@@ -31,6 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Result:
+    from dtoc.solution.views.text import baseline_summary
     from dtoc.solving import solve
 
     problem = problem_from(args)
@@ -60,8 +61,6 @@ def run(args: argparse.Namespace) -> Result:
                 document["baseline"] = {"status": "failed", "message": str(error)}
                 text += f"\n\nno baseline, since the problem without the budget is {error}"
     if baseline is not None:
-        from dtoc.solution.views.text import baseline_summary
-
         document["baseline"] = baseline.to_dict()
         text += "\n\n" + baseline_summary(solution, baseline)
     if args.out:
