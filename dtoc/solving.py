@@ -49,7 +49,7 @@ def solve(
         and (start.problem.states, start.problem.controls) == (problem.states, problem.controls)
     ):
         raise InputError("start: must be a Solution of a problem with the same states and controls")
-    report = progress or _silent
+    report = progress or (lambda text: None)
     fallback = [lambda: _sweep(problem, report)] * (method == "direct")
     solution = solver_of(method)(problem, settings, start, report, *fallback)
     solution = replace(solution, settings=settings.to_dict(), seconds=time.perf_counter() - began)
@@ -76,7 +76,3 @@ def _sweep(problem: Problem, progress: Progress) -> Solution | None:
         return solve(problem, method="fbsm", progress=progress)
     except DtocError:
         return None
-
-
-def _silent(text: str) -> None:
-    pass

@@ -15,8 +15,8 @@ from dtoc.numerics.certificate import Verdict, certify
 from dtoc.numerics.integration import IntegrationError, constant_policy, integrate
 from dtoc.numerics.piecewise import Piecewise, merge_edges, subdivide
 from dtoc.numerics.trajectory import Trajectory
-from dtoc.problem import Array, Model
-from dtoc.settings import Progress
+from dtoc.problem import Model
+from dtoc.settings import Progress, Settings
 
 _MAX_GRIDS = 30
 _SWEEPS_BETWEEN_CHECKS = 12
@@ -33,18 +33,11 @@ class Outcome(NamedTuple):
     steps: int
 
 
-def fbsm(
-    system: System,
-    tol: float,
-    steps: int | None,
-    start: Piecewise | None,
-    report: Progress,
-    max_sweeps: int,
-) -> Outcome:
+def fbsm(system: System, settings: Settings, start: Piecewise | None, report: Progress) -> Outcome:
     """Sweep from the policy `start`, or from the best of a few constant ones."""
-    model = system.model
+    model, tol, steps = system.model, settings.tol, settings.elements
     first, scale = _first_run(model, start)
-    sweeper = Sweeper(system, first.sizes, _FLOOR * scale, max_sweeps, report)
+    sweeper = Sweeper(first, _FLOOR * scale, settings.options["max_sweeps"], report)
     wanted = first.edges if steps is None else np.linspace(0, system.tf, steps + 1)
     grid = Grid(system, merge_edges(model.breakpoints(system.tf), wanted, closest=1e-9))
     room = _MAX_ENTRIES // (3 * (len(system.x) + len(system.u))) ** 2
@@ -92,7 +85,7 @@ def fbsm(
                 target = min(target, assessment.error) / 4
             parts = assessment.parts(target)
             accuracy = max(min(tol, 2 * target), min(accuracy, assessment.error) / 1000)
-        edges = _finer(grid.edges, parts)
+        edges = subdivide(grid.edges, np.where(grid.widths > 1e-9 * grid.edges[-1], parts, 1))
         if len(edges) > most:
             break
         grid, states, densities = Grid(system, edges), assessment.states, assessment.densities
@@ -104,10 +97,6 @@ def fbsm(
         trouble += f" in {sweeper.sweeps} sweeps"
     verdict = verdict or certify(model, assessment.candidate, tol)
     return Outcome(verdict, trouble, sweeper.sweeps, len(assessment.errors))
-
-
-def _finer(edges: Array, parts: Array) -> Array:
-    return subdivide(edges, np.where(np.diff(edges) > 1e-9 * edges[-1], parts, 1))
 
 
 def _first_run(model: Model, start: Piecewise | None) -> tuple[Trajectory, float]:

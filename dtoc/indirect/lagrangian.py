@@ -22,8 +22,7 @@ class Penalty:
 
     def pull(self, excess: Array) -> Array:
         """What the multipliers would be at `excess` if every constraint were an equality."""
-        result: Array = self.estimates + self.stiffness * excess
-        return result
+        return self.estimates + self.stiffness * excess
 
     def multipliers(self, excess: Array) -> Array:
         pull = self.pull(excess)
@@ -37,8 +36,7 @@ class Penalty:
 
     def cost(self, excess: Array) -> Array:
         moved = self.unsettled(excess)
-        result: Array = moved * (self.estimates + self.stiffness * moved / 2)
-        return result
+        return moved * (self.estimates + self.stiffness * moved / 2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,18 +22,14 @@ def solve_indirect(
     problem: Problem, settings: Settings, start: Solution | None, progress: Progress
 ) -> Solution:
     """Solve by the sweep that `settings` names. A SolveError says why, if none applies."""
-    options = _options(settings)
+    settings = replace(settings, options=_options(settings))
     system = System(model_of(problem))
     if reason := system.obstacle():
         raise SolveError(f"not applicable: {reason}; use the direct method")
-
-    def report(text: str) -> None:
-        (print if settings.log else progress)(text)
-
     policy = None if start is None else curves_of(start)["controls"]
-    method: Any = fbsm if settings.method == "fbsm" else textbook
+    method = fbsm if settings.method == "fbsm" else textbook
     with np.errstate(all="ignore"):  # a trial may overflow; results are tested instead
-        outcome = method(system, settings.tol, settings.elements, policy, report, **options)
+        outcome = method(system, settings, policy, print if settings.log else progress)
         return from_verdict(
             problem,
             outcome.verdict,
@@ -48,6 +45,7 @@ def solve_indirect(
 
 
 def _options(settings: Settings) -> dict[str, Any]:
+    """The sweep's options, checked, with a default for each one that is not given."""
     if settings.degree is not None:
         raise InputError("degree: belongs to the direct method; a sweep takes only elements")
     if settings.starts != 1:

@@ -122,5 +122,4 @@ def _price(
     around = np.clip(broken + np.array([-1, 0]), 0, corners.shape[-1] - 1)
     ends, values = (np.take_along_axis(a, around, axis=-1) for a in (corners, excess))
     share = np.clip(finite(values[..., :1] / -np.diff(values)), 0, 1)
-    price: Array = ends[..., :1] + share * np.diff(ends)
-    return price
+    return ends[..., :1] + share * np.diff(ends)

@@ -42,8 +42,7 @@ class Assessment:
             self.violations > target, np.ceil(np.sqrt(2 * self.violations / target)), 1
         )
         parts = np.maximum(parts, parts_for(self.errors + self.gaps, target))
-        result: Array = np.minimum(parts, _MOST_PARTS).astype(int)
-        return result
+        return np.minimum(parts, _MOST_PARTS).astype(int)
 
 
 def parts_for(errors: Array, target: float) -> Array:
@@ -52,8 +51,7 @@ def parts_for(errors: Array, target: float) -> Array:
         return np.ones(len(errors), dtype=int)
     order = np.sort(errors)
     kept = order[np.cumsum(order) <= target / 2].max(initial=target / 2 / len(order))
-    parts: Array = np.clip(np.ceil((errors / kept) ** (1 / 4)), 1, _MOST_PARTS).astype(int)
-    return parts
+    return np.clip(np.ceil((errors / kept) ** (1 / 4)), 1, _MOST_PARTS).astype(int)
 
 
 def run_under(grid: Grid, u: Array, states: Piecewise) -> Run:
@@ -146,8 +144,7 @@ def _integration_errors(run: Run, fine: Iterate, own: Trajectory, scale: float) 
             sources[worst] = by_path[worst][row] / grid.weights[worst]
             judged += [(np.zeros(n), sources / CONSTRAINT_ALLOWANCE / own.sizes[constraint.name])]
     worths = np.array([backward(fine.run, *each)[1][2::2] for each in judged])
-    errors: Array = np.abs((worths * added).sum(axis=-1)).max(axis=0)
-    return errors
+    return np.abs((worths * added).sum(axis=-1)).max(axis=0)
 
 
 def _policy(run: Run, tol: float) -> Piecewise:
@@ -183,8 +180,7 @@ def _limited(curves: Piecewise, lower: Array, upper: Array) -> Piecewise:
 
 
 def _means(curves: Piecewise) -> Array:
-    means: Array = curves.coefficients[..., 0] + curves.coefficients[..., 2] / 3
-    return means
+    return curves.coefficients[..., 0] + curves.coefficients[..., 2] / 3
 
 
 def _flattened(curves: Piecewise, shares: Array) -> Piecewise:

@@ -143,8 +143,7 @@ def recur(matrices: Array, offsets: Array, first: Array) -> Array:
 
 def times(matrices: Array, vectors: Array) -> Array:
     """Each matrix times its vector."""
-    product: Array = (matrices @ vectors[..., None])[..., 0]
-    return product
+    return (matrices @ vectors[..., None])[..., 0]
 
 
 def finite(derivatives: Array) -> Array:

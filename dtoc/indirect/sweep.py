@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from dtoc.indirect.acceleration import Accelerator
 from dtoc.indirect.lagrangian import Iterate, Penalty
 from dtoc.indirect.pointwise import admissible
 from dtoc.indirect.stepping import Run, forward
-from dtoc.indirect.system import System
+from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Array
 from dtoc.settings import Progress
 
@@ -26,17 +25,10 @@ _ROUNDING = 1e-13  # of the merit
 class Sweeper:
     """The state that lasts from grid to grid: the count of sweeps, the damping, the penalties."""
 
-    def __init__(
-        self,
-        system: System,
-        sizes: Mapping[str, float],
-        floor: float,
-        max_sweeps: int,
-        report: Progress,
-    ) -> None:
-        self.system, self.floor, self.max_sweeps, self.report = system, floor, max_sweeps, report
-        self.constraints = [*system.model.path_constraints, *system.model.total_constraints]
-        self.sizes = np.array([sizes[constraint.name] for constraint in self.constraints])
+    def __init__(self, first: Trajectory, floor: float, max_sweeps: int, report: Progress) -> None:
+        self.floor, self.max_sweeps, self.report = floor, max_sweeps, report
+        self.constraints = [*first.model.path_constraints, *first.model.total_constraints]
+        self.sizes = np.array([first.sizes[constraint.name] for constraint in self.constraints])
         self.rigour = np.full(len(self.sizes), _FIRST_RIGOUR)
         """Each constraint's stiffness, in units of the objective and of its own size."""
         self.previous = np.full(len(self.sizes), np.inf)
@@ -62,7 +54,8 @@ class Sweeper:
         return self._penalised(run, densities, prices, scale)
 
     def _penalised(self, run: Run, densities: Array, prices: Array, scale: float) -> Iterate:
-        system = self.system
+        """`run` with these multiplier estimates, under the present penalties."""
+        system = run.grid.system
         on_path, at_end = np.split(self.rigour * scale / self.sizes**2, [len(system.c)])
         on_path = on_path / system.tf * ~system.among_controls
         return Iterate(
@@ -73,14 +66,14 @@ class Sweeper:
 
     def converge(self, iterate: Iterate, accuracy: float, patience: int) -> tuple[Iterate, str]:
         """The last iterate, and why it falls short of the relative `accuracy`, if it does."""
-        last_sweep = self.sweeps + patience
+        last_sweep, sense = self.sweeps + patience, iterate.run.grid.system.model.sense
         while True:
             scale = self.scale(iterate)
             gap, unsettled = iterate.minimum.gap / scale, self._unsettled(iterate)
             worst = unsettled.max(initial=0.0)
             self.report(
                 f"sweep {self.sweeps}: {len(iterate.run.u)} steps, objective "
-                f"{self.system.model.sense * iterate.totals[0]:.9g}, gap {gap:.1e}"
+                f"{sense * iterate.totals[0]:.9g}, gap {gap:.1e}"
                 + (f", constraints {worst:.1e}" if len(unsettled) else "")
             )
             if gap <= 1e-3 * accuracy and worst <= 0.03 * accuracy:
@@ -112,8 +105,7 @@ class Sweeper:
         worth = (iterate.run.grid.weights * on_path * np.abs(iterate.densities)).sum(axis=(0, 1))
         worth = np.append(worth, at_end * np.abs(iterate.prices)) / self.scale(iterate)
         sizes = np.append(on_path.max(axis=(0, 1)) / 10, at_end) / self.sizes
-        result: Array = np.maximum(sizes, worth)
-        return result
+        return np.maximum(sizes, worth)
 
     def _improved(self, iterate: Iterate) -> Iterate | None:
         """The accelerated update if it lowers the merit, or else the plain one, shortened."""

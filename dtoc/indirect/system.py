@@ -29,6 +29,7 @@ from dtoc.numerics.optimality import integrals_of, peaks_of
 from dtoc.problem import FINAL_TIME, TIME, Array, Model
 
 Function = Callable[..., Array]
+Inputs = Sequence[Sequence[Node]]
 
 
 class System:
@@ -55,6 +56,8 @@ class System:
         self.densities = [symbol(f"@density{k}") for k in range(len(self.c))]
         terms = zip([*self.costates, *self.densities], [*self.f, *self.c], strict=True)
         self.hamiltonian = total(factor * term for factor, term in terms)
+        self._path_inputs = [[TIME], self.x, self.u]
+        self._hamiltonian_inputs = [*self._path_inputs, self.costates, self.densities]
 
         unheld = {control.symbol for control in self.controls if control.hold is None}
         self.among_controls = np.array(
@@ -85,34 +88,33 @@ class System:
     @cached_property
     def rates(self) -> Function:
         """Of (t, x, u)."""
-        return self._on_path(self.f, len(self.f))
+        return _compiled(self._path_inputs, self.f, len(self.f))
 
     @cached_property
     def rate_slopes(self) -> Function:
         """Of (t, x, u): each rate's derivatives by the states, then by the controls."""
-        return self._slopes(self.f)
+        return _compiled_jacobian(self._path_inputs, self.f, [*self.x, *self.u])
 
     @cached_property
     def limits(self) -> Function:
         """Of (t, x, u): each path constraint's excess."""
-        return self._on_path(self.c, len(self.c))
+        return _compiled(self._path_inputs, self.c, len(self.c))
 
     @cached_property
     def limit_slopes(self) -> Function:
-        return self._slopes(self.c)
+        return _compiled_jacobian(self._path_inputs, self.c, [*self.x, *self.u])
 
     @cached_property
     def control_derivatives(self) -> Function:
         """Of (t, x, u, costates, densities): the Hamiltonian's slopes, and its curvatures."""
         slopes = gradient(self.hamiltonian, self.u)
-        return self._with_multipliers([*slopes, *self._curvatures], 2, len(self.u))
+        return _compiled(self._hamiltonian_inputs, [*slopes, *self._curvatures], 2, len(self.u))
 
     @cached_property
     def hessian(self) -> Function:
         """Of (t, x, u, costates, densities): the Hamiltonian's, in states and then controls."""
         both = [*self.x, *self.u]
-        rows = jacobian(gradient(self.hamiltonian, both), both)
-        return self._with_multipliers([e for row in rows for e in row], len(both), len(both))
+        return _compiled_jacobian(self._hamiltonian_inputs, gradient(self.hamiltonian, both), both)
 
     @cached_property
     def totals(self) -> Function:
@@ -121,8 +123,7 @@ class System:
 
     @cached_property
     def total_slopes(self) -> Function:
-        entries = [entry for row in jacobian(self.ends, self.x) for entry in row]
-        return _compiled([self.x], entries, len(self.ends), len(self.x))
+        return _compiled_jacobian([self.x], self.ends, self.x)
 
     @cached_property
     def total_hessians(self) -> Function:
@@ -135,19 +136,13 @@ class System:
         slopes = gradient(self.hamiltonian, self.u)
         return [gradient(slope, [u])[0] for slope, u in zip(slopes, self.u, strict=True)]
 
-    def _slopes(self, nodes: Sequence[Node]) -> Function:
-        both = [*self.x, *self.u]
-        entries = [entry for row in jacobian(nodes, both) for entry in row]
-        return self._on_path(entries, len(nodes), len(both))
 
-    def _on_path(self, outputs: Sequence[Node], *shape: int) -> Function:
-        return _compiled([[TIME], self.x, self.u], outputs, *shape)
-
-    def _with_multipliers(self, outputs: Sequence[Node], *shape: int) -> Function:
-        return _compiled([[TIME], self.x, self.u, self.costates, self.densities], outputs, *shape)
+def _compiled_jacobian(inputs: Inputs, outputs: Sequence[Node], by: Sequence[Node]) -> Function:
+    entries = [entry for row in jacobian(outputs, by) for entry in row]
+    return _compiled(inputs, entries, len(outputs), len(by))
 
 
-def _compiled(inputs: Sequence[Sequence[Node]], outputs: Sequence[Node], *shape: int) -> Function:
+def _compiled(inputs: Inputs, outputs: Sequence[Node], *shape: int) -> Function:
     """A function of one array for each group of `inputs`, whose result ends in `shape`."""
     places = [place for place, node in enumerate(outputs) if node is not ZERO]
     generated = array_function(inputs, [outputs[place] for place in places])

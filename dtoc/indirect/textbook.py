@@ -19,24 +19,18 @@ from dtoc.numerics.certificate import Candidate, certify
 from dtoc.numerics.optimality import Multipliers
 from dtoc.numerics.piecewise import Piecewise, merge_edges
 from dtoc.problem import TIME, Array
-from dtoc.settings import Progress
+from dtoc.settings import Progress, Settings
 
 STEPS = 1000
 _ENDS = np.array([0.0, 1.0])
 
 
 def textbook(
-    system: System,
-    tol: float,
-    steps: int | None,
-    start: Piecewise | None,
-    report: Progress,
-    max_sweeps: int,
-    weight: float,
-    threshold: float,
+    system: System, settings: Settings, start: Piecewise | None, report: Progress
 ) -> Outcome:
     """Sweep until no state, costate or control changes by more than `threshold` of its size."""
-    model, steps = system.model, steps or STEPS
+    model, steps = system.model, settings.elements or STEPS
+    weight, max_sweeps = settings.options["weight"], settings.options["max_sweeps"]
     if any(control.hold is not None for control in system.controls):
         raise SolveError("not applicable: the textbook sweep cannot hold a control; use fbsm")
     t = np.linspace(0, system.tf, steps + 1)[:, None]
@@ -65,12 +59,12 @@ def textbook(
         last = now
         objective = model.sense * system.totals(x[-1])[0]
         report(f"sweep {sweeps}: objective {objective:.9g}, change {change:.1e}")
-        if change <= threshold:
+        if change <= settings.options["threshold"]:
             trouble = ""
             break
         u = (1 - weight) * u + weight * _best(system, t, x, u, costates, lower, upper)
     candidate = _candidate(system, t[:, 0], now if last is None else last)
-    return Outcome(certify(model, candidate, tol), trouble, sweeps, steps)
+    return Outcome(certify(model, candidate, settings.tol), trouble, sweeps, steps)
 
 
 def _rk4(

@@ -19,12 +19,8 @@ _WIDEST, _NARROWEST = _SAMPLES // 16, 8  # cells, in samples
 
 def forcing_edges(model: Model, tf: float) -> Array:
     """Times that cut [0, tf] wherever a sixteenth of it is too long to follow the forcing."""
-    paths = (
-        *model.rates,
-        *(f.body for f in model.functionals),
-        *(c.excess for c in model.path_constraints),
-    )
-    forcings = _forcings(paths, (*model.x, *model.u))
+    measured = [f.body for f in model.functionals] + [c.excess for c in model.path_constraints]
+    forcings = _forcings((*model.rates, *measured), (*model.x, *model.u))
     if not forcings:
         return np.empty(0)
     times = np.linspace(0, tf, _SAMPLES + 1)
@@ -40,8 +36,7 @@ def forcing_edges(model: Model, tf: float) -> Array:
         rough, width = starts[(errors > allowed[:, None]).any(axis=0)], width // 2
         cuts += [rough, rough + width, rough + 2 * width]
         starts = np.concatenate([rough, rough + width])
-    edges: Array = times[np.unique(np.concatenate(cuts))]
-    return edges
+    return times[np.unique(np.concatenate(cuts))]
 
 
 @lru_cache(maxsize=64)
@@ -53,7 +48,6 @@ def _forcings(paths: tuple[Node, ...], unknowns: tuple[Node, ...]) -> tuple[Node
             if not group.isdisjoint(node.args):
                 group.add(node)
     parts = [*paths, *(arg for node in nodes if node in mixed for arg in node.args)]
-    parts = [part for part in parts if part not in mixed] + [
-        n for n in nodes if n.op in ("exp", "tanh")
-    ]
+    parts = [part for part in parts if part not in mixed]
+    parts += [node for node in nodes if node.op in ("exp", "tanh")]
     return tuple(dict.fromkeys(part for part in parts if part in timed and part is not TIME))

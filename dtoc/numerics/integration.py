@@ -170,8 +170,7 @@ class _Run:
             if report["message"] == "Integration successful." and np.isfinite(values).all():
                 self.atol = atol
                 points = np.arange(len(edges) - 1)[:, None] * 8 + np.arange(9)
-                result: Array = values.T[:, points]
-                return result
+                return values.T[:, points]
         raise IntegrationError(self.diagnosis(times[0] + start, state, start + reached))
 
     def diagnosis(self, time: float, state: Array, reached: float) -> str:

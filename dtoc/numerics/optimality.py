@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -48,8 +48,7 @@ def functional_weights(
     model, leaves = trajectory.model, [f.symbol for f in functionals]
     rows = [model.objective, *(constraint.excess for constraint in model.total_constraints)]
     slopes = trajectory.totals([slope for row in rows for slope in gradient(row, leaves)])
-    weights: Array = np.append(model.sense, totals) @ slopes.reshape(len(rows), len(leaves))
-    return weights
+    return np.append(model.sense, totals) @ slopes.reshape(len(rows), len(leaves))
 
 
 def integral_weights(trajectory: Trajectory, totals: Array) -> Array:
@@ -59,16 +58,9 @@ def integral_weights(trajectory: Trajectory, totals: Array) -> Array:
 def control_derivatives(model: Model) -> tuple[tuple[Node, ...], tuple[Node, ...], list[Node]]:
     """The multipliers' symbols, and the Hamiltonian's slope and curvature in each control."""
     terms = (*model.rates, *path_rows(model), *(f.body for f in integrals_of(model)))
-    return _control_derivatives(terms, model.u)
-
-
-@lru_cache(maxsize=64)
-def _control_derivatives(
-    terms: tuple[Node, ...], controls: tuple[Node, ...]
-) -> tuple[tuple[Node, ...], tuple[Node, ...], list[Node]]:
     factors = tuple(symbol(f"@multiplier{index}") for index in range(len(terms)))
-    slopes = gradient(total(a * b for a, b in zip(factors, terms, strict=True)), controls)
-    return factors, slopes, [gradient(s, [u])[0] for s, u in zip(slopes, controls, strict=True)]
+    slopes = gradient(total(a * b for a, b in zip(factors, terms, strict=True)), model.u)
+    return factors, slopes, [gradient(s, [u])[0] for s, u in zip(slopes, model.u, strict=True)]
 
 
 def linear_controls(model: Model) -> Array:
@@ -96,6 +88,7 @@ class Hamiltonian:
 
     @cached_property
     def _derivatives(self) -> list[Array]:
+        """The slopes, and the curvatures."""
         trajectory, multipliers, model = self.trajectory, self.multipliers, self.trajectory.model
         factors, slopes, curvatures = control_derivatives(model)
         given = [
@@ -114,25 +107,17 @@ class Hamiltonian:
             )
         return np.split(np.clip(np.nan_to_num(values), -1e150, 1e150), 2)
 
-    @property
-    def slope(self) -> Array:
-        return self._derivatives[0]
-
-    @property
-    def curvature(self) -> Array:
-        return self._derivatives[1]
-
     @cached_property
     def unclipped_controls(self) -> Array:
         """One Newton step towards the minimum, ignoring bounds. NaN where it has no curvature."""
+        slope, curvature = self._derivatives
         with np.errstate(all="ignore"):
-            return np.where(self.curvature > 0, self.u - self.slope / self.curvature, np.nan)
+            return np.where(curvature > 0, self.u - slope / curvature, np.nan)
 
     @cached_property
     def gaps(self) -> Array:
         """On each piece, the fall in the objective that better controls are predicted to give."""
-        gaps: Array = self._control_gaps_summed + np.maximum(self._slack_losses, 0).sum(axis=0)
-        return gaps
+        return self._control_gaps_summed + np.maximum(self._slack_losses, 0).sum(axis=0)
 
     @property
     def gap(self) -> float:
@@ -142,15 +127,12 @@ class Hamiltonian:
 
     @cached_property
     def _control_gaps_summed(self) -> Array:
-        gaps = np.zeros(len(self.times))
-        for index, control in enumerate(self.trajectory.model.controls):
-            if control.lower < control.upper:
-                gaps += self._control_gaps(index)
-        return gaps
+        free = [k for k, c in enumerate(self.trajectory.model.controls) if c.lower < c.upper]
+        return sum(map(self._control_gaps, free), np.zeros(len(self.times)))
 
     def _control_gaps(self, index: int) -> Array:
         control = self.trajectory.model.controls[index]
-        u, slope, curvature = self.u[index], self.slope[index], self.curvature[index]
+        u, slope, curvature = (each[index] for each in (self.u, *self._derivatives))
         reach = np.abs(u).max() or 1.0  # stands in for a missing bound
         down = np.minimum(np.nan_to_num(self.lower[index] - u, neginf=-reach), 0)
         up = np.maximum(np.nan_to_num(self.upper[index] - u, posinf=reach), 0)
@@ -197,14 +179,12 @@ class Hamiltonian:
         """The level that the solver held each peak to: that of its body where it has a price."""
         trajectory, model = self.trajectory, self.trajectory.model
         peaks = peaks_of(model)
-        bodies = model.path_function([f.body for f in peaks])(
-            self.times, self.x, self.u, trajectory.tf
-        )
+        function = model.path_function([f.body for f in peaks])
+        bodies = function(self.times, self.x, self.u, trajectory.tf)
         masses = self.weights * self.densities[len(model.path_constraints) :]
         with np.errstate(all="ignore"):
             levels = (masses * bodies).sum(axis=(1, 2)) / masses.sum(axis=(1, 2))
-        result: Array = np.fmin(levels, trajectory.measure(peaks))
-        return result
+        return np.fmin(levels, trajectory.measure(peaks))
 
     @cached_property
     def limited(self) -> Array:
@@ -212,8 +192,7 @@ class Hamiltonian:
         (rows, sizes), model = self._rows, self.trajectory.model
         on_states = [model.holds_a_state(row) for row in path_rows(model)]
         binds = (rows.max(axis=-1) > -1e-4 * sizes[:, None]) & self.densities.any(axis=-1)
-        limited: Array = binds[on_states].any(axis=0)
-        return limited
+        return binds[on_states].any(axis=0)
 
     @cached_property
     def _slack_losses(self) -> Array:
@@ -222,9 +201,8 @@ class Hamiltonian:
         prices = (self.weights * self.densities).sum(axis=-1) / widths
         # What a piece's price has over its neighbours' is paid at one instant, where it touches.
         around = np.pad(prices, ((0, 0), (1, 1)))
-        even = np.clip(np.maximum(around[:, :-2], around[:, 2:]), 0, np.abs(prices)) * np.sign(
-            prices
-        )
+        neighbours = np.maximum(around[:, :-2], around[:, 2:])
+        even = np.clip(neighbours, 0, np.abs(prices)) * np.sign(prices)
         losses: Array = -even * (self.weights * excess).sum(axis=-1)
         losses -= (prices - even) * widths * np.minimum(excess.max(axis=-1), 0)
         return losses
@@ -235,5 +213,4 @@ def _gain(slope: Array, curvature: Array, down: Array, up: Array) -> Array:
     curvature = np.maximum(curvature, 0)
     with np.errstate(all="ignore"):
         step = np.clip(np.nan_to_num(-slope / curvature), down, up)
-    gain: Array = -step * (slope + curvature * step / 2)
-    return gain
+    return -step * (slope + curvature * step / 2)

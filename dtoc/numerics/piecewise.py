@@ -31,14 +31,12 @@ def lobatto(count: int) -> tuple[Array, Array]:
 def interpolation(points: Array, at: Array) -> Array:
     """The matrix that takes values at `points` to their polynomial's values `at` others."""
     basis = np.linalg.inv(np.vander(2 * points - 1))
-    matrix: Array = np.vander(2 * at - 1, len(points)) @ basis
-    return matrix
+    return np.vander(2 * at - 1, len(points)) @ basis
 
 
 def spread(edges: Array, fractions: Array) -> Array:
     """The times at `fractions` of each piece, in shape (pieces, fractions)."""
-    times: Array = edges[:-1, None] + np.diff(edges)[:, None] * fractions
-    return times
+    return edges[:-1, None] + np.diff(edges)[:, None] * fractions
 
 
 def subdivide(edges: Array, parts: Any) -> Array:
@@ -91,24 +89,20 @@ class Piecewise:
     def __call__(self, times: Any, before: bool = False) -> Array:
         """Values in shape (rows, *times.shape); with `before`, the limits from the left."""
         times = np.asarray(times, dtype=float)
-        return self._on(self.piece_of(times, before), times)
-
-    def piece_of(self, times: Array, before: bool = False) -> Array:
-        return np.searchsorted(self.edges[1:-1], times, side="left" if before else "right")
-
-    def _on(self, pieces: Array, times: Array) -> Array:
+        pieces = self.piece_of(times, before)
         local = 2 * (times - self.edges[pieces]) / self.widths[pieces] - 1
         values = self.coefficients[:, pieces, -1] + 0 * local
         for power in range(self.coefficients.shape[-1] - 2, -1, -1):
             values = values * local + self.coefficients[:, pieces, power]
-        result: Array = values
-        return result
+        return values
+
+    def piece_of(self, times: Array, before: bool = False) -> Array:
+        return np.searchsorted(self.edges[1:-1], times, side="left" if before else "right")
 
     def at_fractions(self, fractions: Array) -> Array:
         """Values at `fractions` of every piece, in shape (rows, pieces, fractions)."""
         powers = np.vander(2 * fractions - 1, self.coefficients.shape[-1], increasing=True)
-        values: Array = self.coefficients @ powers.T
-        return values
+        return self.coefficients @ powers.T
 
     def on_edges(self, edges: Array) -> Piecewise:
         """The same functions on other edges: exactly so if those include the present ones."""
@@ -133,8 +127,7 @@ class Piecewise:
     def integral(self) -> Array:
         """Each row's integral from the first edge to the last."""
         points, weights = gauss(self.coefficients.shape[-1])
-        result: Array = self.at_fractions(points) @ weights @ self.widths
-        return result
+        return self.at_fractions(points) @ weights @ self.widths
 
     def clipped(self, lower: Array, upper: Array) -> Piecewise:
         """Held within bounds of shape (rows, pieces), with an edge wherever a bound is met."""

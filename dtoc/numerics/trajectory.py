@@ -63,8 +63,7 @@ class Trajectory:
         with np.errstate(all="ignore"):
             bend, slope = 2 * middle - left - right, (right - left) / 2
             tops = np.where(np.abs(slope) < bend, middle + slope**2 / (2 * bend), middle)
-        result: Array = np.maximum(values.max(axis=-1), tops.max(axis=-1))
-        return result
+        return np.maximum(values.max(axis=-1), tops.max(axis=-1))
 
     def measure(self, functionals: Sequence[Functional]) -> Array:
         """The value of each functional."""
@@ -125,8 +124,7 @@ class Trajectory:
     def piece_violations(self, constraint: Constraint) -> Array:
         """By how much of its size a path constraint is broken on each piece; negative if slack."""
         sides = [constraint.excess, *[-constraint.excess] * (constraint.relation == "==")]
-        result: Array = self.piece_peaks(sides).max(axis=0) / self.sizes[constraint.name]
-        return result
+        return self.piece_peaks(sides).max(axis=0) / self.sizes[constraint.name]
 
     @cached_property
     def violations(self) -> dict[str, float]:

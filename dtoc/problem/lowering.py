@@ -49,8 +49,7 @@ class _Lowering:
         self.functionals: dict[Node, Functional] = {}
 
     def table(self, section: str) -> Mapping[str, Any]:
-        table: Mapping[str, Any] = self.fields.get(section, {})
-        return table
+        return self.fields.get(section, {})
 
     def model(self, strategy: str | Sequence[str] | None) -> Model:
         self.parameters()
@@ -198,8 +197,7 @@ class _Lowering:
         lists.setdefault("none", [])
         if chosen not in lists:
             raise unknown("strategy", chosen, lists)
-        controls: list[str] = lists[chosen]
-        return controls
+        return lists[chosen]
 
     def check_names(self, kind: str, names: Sequence[str]) -> None:
         for name in names:

@@ -64,7 +64,10 @@ def parse(text: str) -> Node:
     ).strip()
     if not text:
         raise InputError("is empty")
-    return _Parser(text).whole()
+    parser = _Parser(text)
+    node = parser.sum()
+    parser.expect("")  # the end
+    return node
 
 
 class _Parser:
@@ -74,11 +77,6 @@ class _Parser:
         self.tokens.append(_Token("end", ""))
         self.position = 0
         self.depth = 0
-
-    def whole(self) -> Node:
-        node = self.sum()
-        self.expect("")
-        return node
 
     def take(self, *signs: str) -> str:
         token = self.tokens[self.position]
@@ -139,10 +137,8 @@ class _Parser:
         if name.lower() in _STEPS:
             raise InputError(f"{name}() jumps; write a smooth step such as {SMOOTH_STEP}")
         if name not in _FUNCTIONS:
-            if [token.text for token in self.tokens[self.position : self.position + 2]] == [
-                "t",
-                ")",
-            ]:
+            following = self.tokens[self.position : self.position + 2]
+            if [token.text for token in following] == ["t", ")"]:
                 raise InputError(f"write {name}, not {name}(t); a product is written {name}*t")
             error = unknown("function", name, _FUNCTIONS)
             raise InputError(f"{error}; a product needs its sign, as in a*(b + c)")

@@ -70,12 +70,9 @@ class Problem:
 
     def with_strategy(self, strategy: str | Sequence[str] | None) -> Problem:
         """Use a named strategy, a list of controls, `"none"` for no control, or None for all."""
-        chosen: Strategy
         if isinstance(strategy, list | tuple):
-            chosen = tuple(strategy)
-        else:
-            chosen = None if strategy is None else str(strategy)
-        return build(self._fields, chosen, self._origin)
+            return build(self._fields, tuple(strategy), self._origin)
+        return build(self._fields, None if strategy is None else str(strategy), self._origin)
 
     def with_parameters(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Problem:
         """Change parameters, or `horizon`. Parameters that depend on a changed one follow it.
@@ -111,8 +108,7 @@ class Problem:
         declared = {canonical(parameter): parameter for parameter in self.parameters}
         owner, _, key = name.rpartition(".")
         if canonical(name) in declared:
-            parameter = declared[canonical(name)]
-            fields["parameters"][parameter] = value
+            fields["parameters"][declared[canonical(name)]] = value
         elif name == "horizon":
             fields["horizon"] = value
         elif owner in self.constraints and key == "limit":

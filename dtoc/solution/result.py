@@ -141,9 +141,9 @@ class Solution:
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, without the curves, in types that strict JSON has."""
-        certificate = self.certificate and asdict(self.certificate)
+        found = self.certificate
         optima = [{"objective": s.objective, "outcomes": s.outcomes} for s in self.local_optima]
-        document: dict[str, Any] = plain(
+        return plain(
             {
                 "problem": self.problem.name,
                 "strategy": self.problem.strategy,
@@ -154,8 +154,7 @@ class Solution:
                 "horizon": self.horizon,
                 "outcomes": self.outcomes,
                 "shadow_prices": self.shadow_prices,
-                "certificate": certificate
-                and certificate | {"passed": not certificate["failures"]},
+                "certificate": found and asdict(found) | {"passed": found.passed},
                 "arcs": {name: [arc._asdict() for arc in arcs] for name, arcs in self.arcs.items()},
                 "binding": self.binding,
                 "violations": self.violations,
@@ -167,7 +166,6 @@ class Solution:
                 "statistics": self.statistics,
             }
         )
-        return document
 
     def plot(self) -> Any:
         """A Matplotlib figure of the controls, states and limits."""

@@ -40,7 +40,7 @@ def model_sections(problem: Problem) -> list[Section]:
     sections = [
         Section("Minimise" if model.sense > 0 else "Maximise", objective),
         Section("State equations", rates),
-        _definitions(statement),
+        definitions_section(problem),
         Section("Initial states", initial),
         Section("Bounds and constraints", bounds + limits),
     ]
@@ -59,11 +59,5 @@ def outcomes_section(problem: Problem) -> Section:
 
 
 def definitions_section(problem: Problem) -> Section:
-    return _definitions(Statement(problem))
-
-
-def _definitions(statement: Statement) -> Section:
-    return Section(
-        "Definitions",
-        [Equation(name, "=", body) for name, body in statement.used_definitions().items()],
-    )
+    used = Statement(problem).used_definitions()
+    return Section("Definitions", [Equation(name, "=", body) for name, body in used.items()])

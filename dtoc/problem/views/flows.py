@@ -10,7 +10,7 @@ import math
 import random
 from collections import Counter
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, reduce
 from itertools import product
 from typing import NamedTuple
@@ -60,10 +60,10 @@ class _Entry:
 
     state: str
     term: _Term  # signed so that its value is positive
-    factors: Counter[Hashable]
-    varying: Counter[Hashable]  # those that hold a state
+    factors: Counter[tuple[Hashable, int]]  # each with its power
+    varying: Counter[tuple[Hashable, int]]  # those that hold a state
     value: float
-    takers: list[_Entry]  # of a loss: the gains that it feeds
+    takers: list[_Entry] = field(default_factory=list)  # of a loss: the gains that it feeds
 
     @property
     def per_head(self) -> Hashable:
@@ -189,10 +189,8 @@ class _Reader:
 
     def _entry(self, state: str, term: _Term) -> _Entry:
         parts = [(node, 1) for node in term.above] + [(node, -1) for node in term.below]
-        factors: Counter[Hashable] = Counter((self.key(node), power) for node, power in parts)
-        varying: Counter[Hashable] = Counter(
-            (self.key(n), p) for n, p in parts if self.states_in(n)
-        )
+        factors = Counter((self.key(node), power) for node, power in parts)
+        varying = Counter((self.key(n), p) for n, p in parts if self.states_in(n))
         scope = self.statement.model.scope
         steady = [whole for node, _ in parts if scope.is_constant(whole := self.expanded(node))]
         minuses = (term.coefficient < 0) + sum(evaluate(node, self.actual) < 0 for node in steady)
@@ -200,9 +198,7 @@ class _Reader:
             abs(evaluate(self.expanded(term.node), at)) for at in (self.actual, self.arbitrary)
         )
         value = next((value for value in values if 0 < value < math.inf), 1.0)
-        return _Entry(
-            state, term.times(_MINUS) if minuses % 2 else term, factors, varying, value, []
-        )
+        return _Entry(state, term.times(_MINUS) if minuses % 2 else term, factors, varying, value)
 
     def _key(self, node: Node) -> Hashable:
         value = evaluate(self.expanded(node), self.arbitrary)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 from dtoc.algebra import ZERO, Node, ordered, substitute, symbol, symbols
 from dtoc.problem.lowering import objective_source
 from dtoc.problem.model import Control
-from dtoc.problem.parser import NAME, split_relation
+from dtoc.problem.parser import FUNCTIONALS, NAME, split_relation
 from dtoc.problem.problem import Problem, model_of
 from dtoc.problem.scope import Source, canonical, has_functional
+from dtoc.problem.views.text import controls_in_use
 
 
 class Limit(NamedTuple):
@@ -38,7 +39,7 @@ class Statement:
     def __init__(self, problem: Problem) -> None:
         self.model, self._fields = model_of(problem), problem.to_dict()
         model, scope = self.model, self.model.scope
-        self.controls = [control for control in model.controls if control.lower or control.upper]
+        self.controls = controls_in_use(problem)
         self.off = {c.symbol: ZERO for c in model.controls if c not in self.controls}
         self._inlined = dict(self.off)
         self.definitions: dict[Node, Node] = {}
@@ -55,10 +56,8 @@ class Statement:
         self.limits = []
         for constraint in model.constraints:
             left, relation, right = split_relation(constraint.text)
-            sides = self.written(left), self.written(right)
-            self.limits.append(
-                Limit(constraint.name, sides[0], relation, sides[1], constraint.path)
-            )
+            stated = self.written(left), relation, self.written(right)
+            self.limits.append(Limit(constraint.name, *stated, constraint.path))
         self._taken = {canonical(leaf.value) for leaf in scope.section}
 
     def written(self, source: Source) -> Node:
@@ -87,7 +86,7 @@ class Statement:
     def functionals(self) -> list[Node]:
         """Those in the objective and the constraints."""
         totals = [self.objective, *(limit.excess for limit in self.limits if not limit.path)]
-        return [part for part in ordered(totals) if part.op in ("integral", "final", "peak")]
+        return [part for part in ordered(totals) if part.op in FUNCTIONALS]
 
     def fresh(self, stems: Sequence[str], tails: Sequence[str]) -> list[Node]:
         """Symbols `stem_tail`, with the first of `stems` that makes none a name in use.

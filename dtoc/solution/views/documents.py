@@ -29,14 +29,7 @@ from dtoc.render.canvas import render
 from dtoc.render.html import fragment
 from dtoc.render.text import listed, prose
 from dtoc.solution.result import Solution
-from dtoc.solution.views.plots import (
-    baseline_figure,
-    control_panel,
-    controls,
-    limit,
-    solution_figure,
-    state_panel,
-)
+from dtoc.solution.views import plots
 from dtoc.solution.views.record import FILE_NAME, record_text
 from dtoc.solution.views.text import constraint_state, describe_arcs
 
@@ -45,6 +38,31 @@ SHOWN = ("optimal", "inaccurate", "simulated")
 
 _MOST_PANELS = 24
 _MOST_TOGETHER = 4  # more controls than this hide each other at their bounds
+
+
+def to_html(solution: Solution) -> str:
+    blocks = chain(policy(solution), limits(solution), certificate(solution))
+    return fragment(f"{problem_title(solution.problem)}: {solution.status}", blocks)
+
+
+def save_solution(
+    solution: Solution, directory: PathLike, baseline: Solution | None = None
+) -> list[Path]:
+    files = solution_files(solution)
+    if baseline is not None:
+        files |= {f"baseline/{name}": content for name, content in solution_files(baseline).items()}
+        files["baseline.png"] = render(plots.baseline_figure(solution, baseline))
+    return write_files(directory, files)
+
+
+def solution_files(solution: Solution) -> dict[str, str | bytes]:
+    """Each file's name and contents. The same names every time, so none is left from before."""
+    tables = ("states", "controls", "costates", "path_prices")
+    return {
+        **{f"{name}.csv": to_csv(getattr(solution, name)) for name in tables},
+        "solution.png": render(plots.solution_figure(solution)),
+        FILE_NAME: record_text(solution),
+    }
 
 
 def policy(solution: Solution, baseline: Solution | None = None) -> Iterator[Block]:
@@ -70,49 +88,6 @@ def policy(solution: Solution, baseline: Solution | None = None) -> Iterator[Blo
         yield Attachment(f"tables/{name}_over_time.csv", to_csv(getattr(solution, name)))
 
 
-def _headline(solution: Solution, baseline: Solution | None) -> str:
-    if solution.status == "simulated":
-        return f"The simulation gives an objective of {prose(solution.objective)}."
-    subject = "The optimal policy" if solution.status == "optimal" else "The best policy found"
-    text = f"{subject} gives an objective of {prose(solution.objective)}"
-    if model_of(solution.problem).horizon.free:
-        return f"{text}, with the final time {solution.horizon:.6g}."
-    if baseline is None:
-        return f"{text}."
-    names = listed([f"“{name}”" for name in broken(baseline.violations)], 3)
-    remark = f" The run without control breaks {names}." * bool(names)
-    return f"{text}, against {prose(baseline.objective)} without control.{remark}"
-
-
-def _outcomes(solution: Solution, baseline: Solution | None) -> Table:
-    sides = [solution] if baseline is None else [solution, baseline]
-    figures: list[Any] = [("objective", *(side.objective for side in sides))]
-    figures += [(name, *(side.outcomes[name] for side in sides)) for name in solution.outcomes]
-    if model_of(solution.problem).horizon.free:
-        figures.append(("final time", *(side.horizon for side in sides)))
-    caption = "The objective and the outcomes."
-    if baseline is None:
-        return Table("outcomes", caption, figures, ["", "value"], 7)
-    rows = [
-        (name, ours, theirs, 100 * (ours - theirs) / abs(theirs) if theirs else None)
-        for name, ours, theirs in figures
-    ]
-    return Table(
-        "outcomes", caption, rows, ["", "with control", "without", "change (%)"], (7, 7, 7, 4)
-    )
-
-
-def _controls(solution: Solution) -> Iterator[Block]:
-    names = [control.name for control in controls_in_use(solution.problem)]
-    if _MOST_TOGETHER < len(names) <= _MOST_PANELS:
-        draws = [partial(control_panel, solution, name) for name in names]
-        yield sketch("controls", "The controls over time.", draws, 3, 1.65)
-    elif names:
-        yield sketch("controls", "The controls over time.", [partial(controls, solution)])
-    if rows := [(n, describe_arcs(solution.arcs[n])) for n in names if n in solution.arcs]:
-        yield Table("arcs", "When each control is at a bound.", rows, ["control", "course"])
-
-
 def trajectories(solution: Solution, baseline: Solution | None) -> Iterator[Block]:
     names = solution.problem.states
     caption = "The states with and without control" if baseline else "The states"
@@ -120,7 +95,7 @@ def trajectories(solution: Solution, baseline: Solution | None) -> Iterator[Bloc
         caption += " without control"
     if len(names) > _MOST_PANELS:
         caption += f" (the first {_MOST_PANELS} of {len(names)})"
-    draws = [partial(state_panel, solution, baseline, name) for name in names[:_MOST_PANELS]]
+    draws = [partial(plots.state_panel, solution, baseline, name) for name in names[:_MOST_PANELS]]
     across = 2 if len(names) in (2, 4) else 3
     yield sketch("states", f"{caption}, each on its own scale.", draws, across, 1.9)
 
@@ -152,14 +127,11 @@ def limits(solution: Solution) -> Iterator[Block]:
     headings = ["name", "constraint", "state", "shadow price"]
     yield trimmed(Table("limits", "The constraints and their shadow prices.", rows, headings, 4))
     # A state's bound that is never reached is not worth a picture.
-    drawn = [
-        c
-        for c in constraints
-        if c.path and (c in binding or c.name in solution.problem.constraints)
-    ]
+    stated = solution.problem.constraints
+    drawn = [c for c in constraints if c.path and (c in binding or c.name in stated)]
     for number, c in enumerate(sorted(drawn, key=lambda c: c not in binding)[:6], 1):
         caption = f"The constraint {c.text}" + ", shaded where it binds" * (c in binding) + "."
-        draws = [partial(limit, solution, name=c.name)]
+        draws = [partial(plots.limit, solution, name=c.name)]
         yield sketch(f"limit_{number}", caption, draws, height=2.4)
 
 
@@ -185,26 +157,43 @@ def certificate(solution: Solution) -> Iterator[Block]:
     yield Table("certificate", "The certificate. Errors are relative.", rows, headings, 2)
 
 
-def solution_files(solution: Solution) -> dict[str, str | bytes]:
-    """Each file's name and contents. The same names every time, so none is left from before."""
-    tables = ("states", "controls", "costates", "path_prices")
-    return {
-        **{f"{name}.csv": to_csv(getattr(solution, name)) for name in tables},
-        "solution.png": render(solution_figure(solution)),
-        FILE_NAME: record_text(solution),
-    }
+def _headline(solution: Solution, baseline: Solution | None) -> str:
+    if solution.status == "simulated":
+        return f"The simulation gives an objective of {prose(solution.objective)}."
+    subject = "The optimal policy" if solution.status == "optimal" else "The best policy found"
+    text = f"{subject} gives an objective of {prose(solution.objective)}"
+    if model_of(solution.problem).horizon.free:
+        return f"{text}, with the final time {solution.horizon:.6g}."
+    if baseline is None:
+        return f"{text}."
+    names = listed([f"“{name}”" for name in broken(baseline.violations)], 3)
+    remark = f" The run without control breaks {names}." * bool(names)
+    return f"{text}, against {prose(baseline.objective)} without control.{remark}"
 
 
-def save_solution(
-    solution: Solution, directory: PathLike, baseline: Solution | None = None
-) -> list[Path]:
-    files = solution_files(solution)
-    if baseline is not None:
-        files |= {f"baseline/{name}": content for name, content in solution_files(baseline).items()}
-        files["baseline.png"] = render(baseline_figure(solution, baseline))
-    return write_files(directory, files)
+def _outcomes(solution: Solution, baseline: Solution | None) -> Table:
+    sides = [solution] if baseline is None else [solution, baseline]
+    figures: list[Any] = [("objective", *(side.objective for side in sides))]
+    figures += [(name, *(side.outcomes[name] for side in sides)) for name in solution.outcomes]
+    if model_of(solution.problem).horizon.free:
+        figures.append(("final time", *(side.horizon for side in sides)))
+    caption = "The objective and the outcomes."
+    if baseline is None:
+        return Table("outcomes", caption, figures, ["", "value"], 7)
+    rows = [
+        (name, ours, theirs, 100 * (ours - theirs) / abs(theirs) if theirs else None)
+        for name, ours, theirs in figures
+    ]
+    headings = ["", "with control", "without", "change (%)"]
+    return Table("outcomes", caption, rows, headings, (7, 7, 7, 4))
 
 
-def to_html(solution: Solution) -> str:
-    blocks = chain(policy(solution), limits(solution), certificate(solution))
-    return fragment(f"{problem_title(solution.problem)}: {solution.status}", blocks)
+def _controls(solution: Solution) -> Iterator[Block]:
+    names = [control.name for control in controls_in_use(solution.problem)]
+    if _MOST_TOGETHER < len(names) <= _MOST_PANELS:
+        draws = [partial(plots.control_panel, solution, name) for name in names]
+        yield sketch("controls", "The controls over time.", draws, 3, 1.65)
+    elif names:
+        yield sketch("controls", "The controls over time.", [partial(plots.controls, solution)])
+    if rows := [(n, describe_arcs(solution.arcs[n])) for n in names if n in solution.arcs]:
+        yield Table("arcs", "When each control is at a bound.", rows, ["control", "course"])

@@ -40,17 +40,6 @@ def controls(
     return over_time(ax, solution, "control", entries)
 
 
-def _span_bounds(ax: Axes, shown: Sequence[Any], values: Array) -> None:
-    """Take in 0 and the finite bounds, so that the axis never magnifies a control's noise."""
-    bounds = np.array([(control.lower, control.upper) for control in shown]).ravel()
-    # A bound such as 1e6 on a control of size 1 stands for none, and would flatten the curve.
-    size = np.abs(values[np.isfinite(values)]).max(initial=0)
-    bounds = bounds[np.abs(bounds) <= _FAR_BOUND * max(size, 1)]
-    levels = np.concatenate([[0], bounds, values[np.isfinite(values)]])
-    if margin := 0.04 * np.ptp(levels):
-        ax.set_ylim(levels.min() - margin, levels.max() + margin)
-
-
 def states(
     solution: Solution,
     /,
@@ -118,83 +107,6 @@ def limit(solution: Solution, /, ax: Axes | None = None, *, name: str | None = N
     return over_time(ax, solution, ylabel, entries)
 
 
-def control_panel(solution: Solution, name: str, ax: Axes) -> None:
-    """One control within its bounds, as one of many small panels."""
-    control = next(c for c in model_of(solution.problem).controls if c.name == name)
-    ax.plot(solution.controls[name], **line_style(0))
-    _span_bounds(ax, [control], solution.controls[name].to_numpy())
-    _titled(over_time(ax, solution, "", []), labelled(control))
-
-
-def state_panel(solution: Solution, baseline: Solution | None, name: str, ax: Axes) -> None:
-    """One state with and without control, as one of many small panels."""
-    states(solution, ax, names=name, baseline=baseline)
-    ax.lines[0].set(**line_style(0))
-    _remove_legend(ax)
-    if ax.get_yscale() == "linear":
-        ax.yaxis.set_major_formatter(lambda value, _: _brief(value, np.ptp(ax.get_ylim())))
-    entries = list(zip(ax.lines, ["with control", "without control"], strict=False))
-    over_time(ax, solution, "", entries if baseline else [])
-    _titled(ax, labelled(next(s for s in model_of(solution.problem).states if s.name == name)))
-
-
-def _brief(value: float, span: float) -> str:
-    """A tick in few letters, such as 1.5M, with the digits that the axis's `span` calls for."""
-    if abs(value) < 1e-9 * span:
-        return "0"
-    digits = max(3, int(np.log10(abs(value) / span)) + 3)
-    size, suffix = next((p for p in _SUFFIXES if p[0] <= abs(value) < 1000 * p[0]), (1, ""))
-    return f"{value / size:.{digits if suffix else max(digits, 4)}g}{suffix}".replace("-", "−")
-
-
-def _titled(ax: Axes, title: str) -> None:
-    ax.set_title(literal(title, 24, 2), fontsize="small", loc="left")
-    ax.tick_params(labelsize="small")
-    ax.xaxis.label.set_fontsize("small")
-
-
-def _remove_legend(ax: Axes) -> None:
-    if (legend := ax.get_legend()) is not None:
-        legend.remove()
-
-
-def check_solution(solution: Solution, baseline: Solution | None = None) -> None:
-    for each in [solution] if baseline is None else [solution, baseline]:
-        expect(each, Solution, "dtoc.solve() or dtoc.simulate()")
-    if baseline is not None and baseline.problem.states != solution.problem.states:
-        raise InputError("baseline: must be a solution of a problem with the same states")
-
-
-def baseline_label(baseline: Solution) -> str:
-    return "baseline" if baseline.controls.any(axis=None) else "without control"
-
-
-def over_time(ax: Axes, solution: Solution, ylabel: str, entries: list[Any]) -> Axes:
-    ax.set_xlim(0, solution.horizon)
-    return finish(ax, "time", ylabel, entries)
-
-
-def _chosen(entries: Sequence[Any], names: Any, kind: str) -> list[tuple[int, Any]]:
-    """Each with its place among them all, so that it has the same colour in every plot."""
-    if names is None:
-        return list(enumerate(entries))
-    wanted = (
-        [names] if isinstance(names, str) else list(names) if isinstance(names, Iterable) else []
-    )
-    if not wanted:
-        raise InputError(f"names: expected a {kind}'s name or a list of them, not {quoted(names)}")
-    known = [entry.name for entry in entries]
-    places = dict.fromkeys(known.index(one_of(kind, str(name), known)) for name in wanted)
-    return [(place, entries[place]) for place in places]
-
-
-def stacked(title: str, rows: int) -> tuple[Figure, list[Axes]]:
-    """Axes one above the other, on one axis of time."""
-    figure = new_figure(9, 0.7 + 2.5 * rows)
-    figure.suptitle(literal(title, 90))
-    return figure, list(figure.subplots(rows, squeeze=False, sharex=True)[:, 0])
-
-
 def solution_figure(solution: Solution) -> Figure:
     """Controls, states, and each path constraint that binds or is broken."""
     model = model_of(solution.problem)
@@ -226,3 +138,90 @@ def baseline_figure(optimum: Solution, baseline: Solution) -> Figure:
     for ax in axes[:, 0]:
         _remove_legend(ax)
     return figure
+
+
+def control_panel(solution: Solution, name: str, ax: Axes) -> None:
+    """One control within its bounds, as one of many small panels."""
+    control = next(c for c in model_of(solution.problem).controls if c.name == name)
+    ax.plot(solution.controls[name], **line_style(0))
+    _span_bounds(ax, [control], solution.controls[name].to_numpy())
+    _titled(over_time(ax, solution, "", []), labelled(control))
+
+
+def state_panel(solution: Solution, baseline: Solution | None, name: str, ax: Axes) -> None:
+    """One state with and without control, as one of many small panels."""
+    states(solution, ax, names=name, baseline=baseline)
+    ax.lines[0].set(**line_style(0))
+    _remove_legend(ax)
+    if ax.get_yscale() == "linear":
+        ax.yaxis.set_major_formatter(lambda value, _: _brief(value, np.ptp(ax.get_ylim())))
+    entries = list(zip(ax.lines, ["with control", "without control"], strict=False))
+    over_time(ax, solution, "", entries if baseline else [])
+    _titled(ax, labelled(next(s for s in model_of(solution.problem).states if s.name == name)))
+
+
+def stacked(title: str, rows: int) -> tuple[Figure, list[Axes]]:
+    """Axes one above the other, on one axis of time."""
+    figure = new_figure(9, 0.7 + 2.5 * rows)
+    figure.suptitle(literal(title, 90))
+    return figure, list(figure.subplots(rows, squeeze=False, sharex=True)[:, 0])
+
+
+def over_time(ax: Axes, solution: Solution, ylabel: str, entries: list[Any]) -> Axes:
+    ax.set_xlim(0, solution.horizon)
+    return finish(ax, "time", ylabel, entries)
+
+
+def check_solution(solution: Solution, baseline: Solution | None = None) -> None:
+    for each in [solution] if baseline is None else [solution, baseline]:
+        expect(each, Solution, "dtoc.solve() or dtoc.simulate()")
+    if baseline is not None and baseline.problem.states != solution.problem.states:
+        raise InputError("baseline: must be a solution of a problem with the same states")
+
+
+def baseline_label(baseline: Solution) -> str:
+    return "baseline" if baseline.controls.any(axis=None) else "without control"
+
+
+def _chosen(entries: Sequence[Any], names: Any, kind: str) -> list[tuple[int, Any]]:
+    """Each with its place among them all, so that it has the same colour in every plot."""
+    if names is None:
+        return list(enumerate(entries))
+    names = [names] if isinstance(names, str) else names
+    wanted = list(names) if isinstance(names, Iterable) else []
+    if not wanted:
+        raise InputError(f"names: expected a {kind}'s name or a list of them, not {quoted(names)}")
+    known = [entry.name for entry in entries]
+    places = dict.fromkeys(known.index(one_of(kind, str(name), known)) for name in wanted)
+    return [(place, entries[place]) for place in places]
+
+
+def _span_bounds(ax: Axes, shown: Sequence[Any], values: Array) -> None:
+    """Take in 0 and the finite bounds, so that the axis never magnifies a control's noise."""
+    bounds = np.array([(control.lower, control.upper) for control in shown]).ravel()
+    # A bound such as 1e6 on a control of size 1 stands for none, and would flatten the curve.
+    size = np.abs(values[np.isfinite(values)]).max(initial=0)
+    bounds = bounds[np.abs(bounds) <= _FAR_BOUND * max(size, 1)]
+    levels = np.concatenate([[0], bounds, values[np.isfinite(values)]])
+    if margin := 0.04 * np.ptp(levels):
+        ax.set_ylim(levels.min() - margin, levels.max() + margin)
+
+
+def _brief(value: float, span: float) -> str:
+    """A tick in few letters, such as 1.5M, with the digits that the axis's `span` calls for."""
+    if abs(value) < 1e-9 * span:
+        return "0"
+    digits = max(3, int(np.log10(abs(value) / span)) + 3)
+    size, suffix = next((p for p in _SUFFIXES if p[0] <= abs(value) < 1000 * p[0]), (1, ""))
+    return f"{value / size:.{digits if suffix else max(digits, 4)}g}{suffix}".replace("-", "−")
+
+
+def _titled(ax: Axes, title: str) -> None:
+    ax.set_title(literal(title, 24, 2), fontsize="small", loc="left")
+    ax.tick_params(labelsize="small")
+    ax.xaxis.label.set_fontsize("small")
+
+
+def _remove_legend(ax: Axes) -> None:
+    if (legend := ax.get_legend()) is not None:
+        legend.remove()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import platform
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from dtoc.files import PathLike, decode, read_bytes, to_json
 from dtoc.numerics.arcs import Arc
 from dtoc.numerics.certificate import Certificate
 from dtoc.numerics.piecewise import Piecewise
-from dtoc.problem import model_of
+from dtoc.problem import Problem, model_of
 from dtoc.problem.problem import build
 from dtoc.solution.result import Conflict, Solution, curves_of
 from dtoc.version import __version__
@@ -25,31 +26,6 @@ FORMAT = 1
 KIND = "dtoc solution"
 FILE_NAME = "solution.json"
 _MAX_BYTES = 2_000_000_000
-
-
-def record_text(solution: Solution) -> str:
-    """Everything needed to have `solution` again, and to say how it was made."""
-    header = {"kind": KIND, "format": FORMAT, "versions": _versions()}
-    return to_json(header | {"problem_file": solution.problem.to_dict()} | _body(solution), None)
-
-
-def _body(solution: Solution) -> dict[str, Any]:
-    curves = {
-        name: {"edges": curve.edges, "coefficients": curve.coefficients}
-        for name, curve in curves_of(solution).items()
-    }
-    optima = [_body(optimum) for optimum in solution.local_optima]
-    return solution.to_dict() | {"local_optima": optima, "curves": curves}
-
-
-def _versions() -> dict[str, str]:
-    versions = {"dtoc": __version__, "python": platform.python_version()}
-    for package in ("numpy", "scipy", "pyomo", "cyipopt-wheels", "cyipopt"):
-        try:
-            versions[package] = metadata.version(package)
-        except metadata.PackageNotFoundError:
-            continue
-    return versions
 
 
 def load_solution(path: PathLike) -> Solution:
@@ -78,23 +54,36 @@ def load_solution(path: PathLike) -> Solution:
             raise InputError(f"is damaged: {error}") from None
 
 
-def _number(value: Any) -> float:
-    return math.nan if value is None else float(value)
+def record_text(solution: Solution) -> str:
+    """Everything needed to have `solution` again, and to say how it was made."""
+    header = {"kind": KIND, "format": FORMAT, "versions": _versions()}
+    return to_json(header | {"problem_file": solution.problem.to_dict()} | _body(solution), None)
 
 
-def _numbers(values: dict[str, Any]) -> dict[str, float]:
-    return {name: _number(value) for name, value in values.items()}
+def _body(solution: Solution) -> dict[str, Any]:
+    curves = {
+        name: {"edges": curve.edges, "coefficients": curve.coefficients}
+        for name, curve in curves_of(solution).items()
+    }
+    optima = [_body(optimum) for optimum in solution.local_optima]
+    return solution.to_dict() | {"local_optima": optima, "curves": curves}
 
 
-def _solution(record: dict[str, Any], problem: Any) -> Solution:
+def _versions() -> dict[str, str]:
+    versions = {"dtoc": __version__, "python": platform.python_version()}
+    for package in ("numpy", "scipy", "pyomo", "cyipopt-wheels", "cyipopt"):
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions
+
+
+def _solution(record: dict[str, Any], problem: Problem) -> Solution:
     certificate = record["certificate"]
     if certificate is not None:
-        figures = ("tolerance", "replayed_objective", "objective_error", "constraint_violation")
+        figures = ["tolerance", "replayed_objective", "objective_error", "constraint_violation"]
+        figures += ["stationarity", "stationarity_tolerance"]
         certificate = Certificate(
-            **{
-                key: _number(certificate[key])
-                for key in (*figures, "stationarity", "stationarity_tolerance")
-            },
+            **{key: _number(certificate[key]) for key in figures},
             worst_constraint=certificate["worst_constraint"],
             failures=tuple(certificate["failures"]),
         )
@@ -131,3 +120,11 @@ def _curve(entry: dict[str, Any], rows: int) -> Piecewise:
     if rows and not coefficients.size:
         raise ValueError("a curve has no coefficients")
     return Piecewise(edges, coefficients.reshape(rows, len(edges) - 1, -1 if rows else 1))
+
+
+def _number(value: Any) -> float:
+    return math.nan if value is None else float(value)
+
+
+def _numbers(values: dict[str, Any]) -> dict[str, float]:
+    return {name: _number(value) for name, value in values.items()}

@@ -42,10 +42,8 @@ def solution_summary(solution: Solution) -> str:
     if solution.iterations:
         elements = solution.statistics.get("elements")
         mesh = f"{elements:g} elements, " if elements else ""
-        lines += [
-            "",
-            f"{solution.method}: {mesh}{solution.iterations} iterations, {solution.seconds:.2f} s",
-        ]
+        effort = f"{mesh}{solution.iterations} iterations, {solution.seconds:.2f} s"
+        lines += ["", f"{solution.method}: {effort}"]
     return "\n".join(lines)
 
 
@@ -73,11 +71,8 @@ def describe_constraint(solution: Solution, constraint: Constraint) -> str:
     name = constraint.name
     price = solution.shadow_prices.get(name) if solution.binding.get(name) else None
     text = "" if constraint.text == name else f"{constraint.text}: "
-    return (
-        text
-        + constraint_state(solution, constraint)
-        + (f"; shadow price {price:.4g}" if price else "")
-    )
+    priced = f"; shadow price {price:.4g}" if price else ""
+    return text + constraint_state(solution, constraint) + priced
 
 
 def baseline_summary(optimum: Solution, baseline: Solution) -> str:
