@@ -24,12 +24,12 @@ class InputError(DtocError, ValueError):
 class SolveError(DtocError):
     """A computation gave no trustworthy result. `solution` is the last iterate, if any."""
 
-    def __init__(self, message: str, solution: Any = None) -> None:
-        super().__init__(message)
-        self.solution = solution
+    def __init__(self, message: str, solution: Any = None, *, status: str = "") -> None:
+        super().__init__(f"{status}: {message}" if status else message)
+        self.solution, self.reason = solution, message
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (str(self), self.solution)
+        return type(self), (str(self), self.solution), {"reason": self.reason}
 
 
 @stored

@@ -11,6 +11,7 @@ from dtoc.errors import DtocError, InfeasibleError, InputError, SolveError
 from dtoc.problem import Problem, model_of
 from dtoc.settings import Progress, Settings
 from dtoc.solution.result import Solution
+from dtoc.status import Status
 
 
 def solve(
@@ -53,9 +54,9 @@ def solve(
     fallback = [lambda: _sweep(problem, report)] * (method == "direct")
     solution = solver_of(method)(problem, settings, start, report, *fallback)
     solution = replace(solution, settings=settings.to_dict(), seconds=time.perf_counter() - began)
-    if check and solution.status != "optimal":
-        error = InfeasibleError if solution.status == "infeasible" else SolveError
-        raise error(f"{solution.status}: {solution.message}", solution)
+    if check and solution.status != Status.OPTIMAL:
+        error = InfeasibleError if solution.status == Status.INFEASIBLE else SolveError
+        raise error(solution.message, solution, status=solution.status)
     return solution
 
 

@@ -10,6 +10,7 @@ from dtoc.cli.arguments import add_control, add_problem, add_repeatable, assignm
 from dtoc.cli.console import Result, progress_line
 from dtoc.errors import InputError, located, quoted
 from dtoc.settings import Progress
+from dtoc.status import Status
 
 if TYPE_CHECKING:
     from dtoc.solution.result import Solution
@@ -62,7 +63,7 @@ def run(args: argparse.Namespace) -> Result:
         along = _ALONG.get(args.effective, args.effective)
         texts.append(epidemic_text.effective_summary(effective, along))
     found = document["equilibria"] or branches or (effective is not None and effective.count())
-    document["status"] = "analyzed" if found else "failed"
+    document["status"] = "analyzed" if found else Status.FAILED
     if args.out is not None:
         from dtoc.studies.epidemic.views.documents import save_analysis
 

@@ -6,6 +6,7 @@ import argparse
 
 from dtoc.cli.arguments import add_problem, add_tol, problem_from
 from dtoc.cli.console import Result, progress_line
+from dtoc.status import Status
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -27,5 +28,5 @@ def run(args: argparse.Namespace) -> Result:
     if args.out:
         result.save(args.out)
     # A problem that no sweep suits is no failure; a sweep that was tried and failed is one.
-    unsuited = result.fbsm is None and result.direct.status == "optimal"
+    unsuited = result.fbsm is None and result.direct.status == Status.OPTIMAL
     return Result(result.to_dict(), str(result), int(not (result.verdict == "agree" or unsuited)))

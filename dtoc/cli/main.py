@@ -29,6 +29,7 @@ from dtoc.cli import (
 from dtoc.cli.console import Result, stdout_to_stderr
 from dtoc.errors import DtocError, InputError, unknown
 from dtoc.files import to_json
+from dtoc.status import Status
 from dtoc.version import __version__
 
 COMMANDS = {
@@ -82,7 +83,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except DtocError as error:
         print(error, file=sys.stderr)
         bad_input = isinstance(error, InputError)
-        document = {"status": "error" if bad_input else "failed", "message": str(error)}
+        document = {"status": "error" if bad_input else Status.FAILED, "message": str(error)}
         result = Result(document, "", 2 if bad_input else 1)
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)

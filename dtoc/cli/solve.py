@@ -8,6 +8,7 @@ from dtoc.cli.arguments import add_problem, add_repeatable, add_tol, assignments
 from dtoc.cli.console import Result, progress_line
 from dtoc.errors import SolveError
 from dtoc.settings import METHODS
+from dtoc.status import Status
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -58,7 +59,7 @@ def run(args: argparse.Namespace) -> Result:
             try:
                 baseline = until_spent(problem, budget, tol=args.tol)
             except SolveError as error:  # the optimum is still worth having
-                document["baseline"] = {"status": "failed", "message": str(error)}
+                document["baseline"] = {"status": Status.FAILED, "message": str(error)}
                 text += f"\n\nno baseline, since the problem without the budget is {error}"
     if baseline is not None:
         document["baseline"] = baseline.to_dict()
@@ -67,4 +68,4 @@ def run(args: argparse.Namespace) -> Result:
         from dtoc.solution.views.documents import save_solution
 
         save_solution(solution, args.out, baseline)
-    return Result(document, text, int(solution.status != "optimal"))
+    return Result(document, text, int(solution.status != Status.OPTIMAL))

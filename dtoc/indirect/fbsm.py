@@ -9,7 +9,7 @@ import numpy as np
 from dtoc.errors import SolveError
 from dtoc.indirect.refinement import all_controls, assess, parts_for, restarted, with_integrals
 from dtoc.indirect.stepping import Grid
-from dtoc.indirect.sweep import UNFINISHED, Sweeper
+from dtoc.indirect.sweep import Sweeper, SweepStatus
 from dtoc.indirect.system import System
 from dtoc.numerics.certificate import Verdict, certify
 from dtoc.numerics.integration import IntegrationError, constant_policy, integrate
@@ -17,6 +17,7 @@ from dtoc.numerics.piecewise import Piecewise, merge_edges, subdivide
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Model
 from dtoc.settings import Progress, Settings
+from dtoc.status import Status
 
 _MAX_GRIDS = 30
 _SWEEPS_BETWEEN_CHECKS = 12
@@ -43,8 +44,9 @@ def fbsm(system: System, settings: Settings, start: Piecewise | None, report: Pr
     room = _MAX_ENTRIES // (3 * (len(system.x) + len(system.u))) ** 2
     if len(grid.widths) > room:
         raise SolveError(
-            f"failed: with this many states and controls the sweep has room for {room:,} steps, "
-            f"not {len(grid.widths):,}"
+            f"with this many states and controls the sweep has room for {room:,} steps, "
+            f"not {len(grid.widths):,}",
+            status=Status.FAILED,
         )
     most = min(room, max(_MAX_STEPS, 2 * len(grid.widths)))
     policy, states = first.controls, with_integrals(system, first)
@@ -58,7 +60,8 @@ def fbsm(system: System, settings: Settings, start: Piecewise | None, report: Pr
             if iterate is None or iterate.run.grid is not grid:
                 run = restarted(grid, policy, states)
                 iterate = sweeper.started(run, grid.sample(densities), prices, scale)
-            iterate, trouble = sweeper.converge(iterate, accuracy, _SWEEPS_BETWEEN_CHECKS)
+            iterate, status = sweeper.converge(iterate, accuracy, _SWEEPS_BETWEEN_CHECKS)
+            trouble = sweeper.message(status, iterate)
             policy = all_controls(grid, grid.curves(iterate.run.u))
             assessment, verdict = assess(iterate, sweeper.floor, tol), None
         except IntegrationError as error:
@@ -70,7 +73,7 @@ def fbsm(system: System, settings: Settings, start: Piecewise | None, report: Pr
         report(f"{len(grid.widths)} steps: estimated error {assessment.error:.1e}")
         if sweeper.exhausted or sweeper.gave_up:
             break
-        if trouble == UNFINISHED:
+        if status is SweepStatus.UNFINISHED:
             # On steps that are far too long, more sweeps would only exploit their errors.
             if steps or assessment.errors.sum() <= _ROUGH:
                 continue
@@ -92,9 +95,7 @@ def fbsm(system: System, settings: Settings, start: Piecewise | None, report: Pr
         prices, scale = iterate.prices, sweeper.scale(iterate)
         policy, grids = assessment.candidate.policy, grids + 1
     if assessment is None:
-        raise IntegrationError(f"failed: {trouble}")
-    if trouble == UNFINISHED:
-        trouble += f" in {sweeper.sweeps} sweeps"
+        raise IntegrationError(trouble, status=Status.FAILED)
     verdict = verdict or certify(model, assessment.candidate, tol)
     return Outcome(verdict, trouble, sweeper.sweeps, len(assessment.errors))
 
@@ -117,7 +118,8 @@ def _first_run(model: Model, start: Piecewise | None) -> tuple[Trajectory, float
             failure = str(error)
     runs = [run for run in runs if np.isfinite(run.objective + run.violation)]
     if not runs:
-        raise IntegrationError(f"failed: the sweep has no policy to start from: {failure}")
+        reason = f"the sweep has no policy to start from: {failure}"
+        raise IntegrationError(reason, status=Status.FAILED)
     costs = np.array([model.sense * run.objective for run in runs])
     typical = float(np.median(np.abs(costs))) or float(np.abs(costs).max()) or 1.0
     best = runs[np.argmin(costs + 10 * np.abs(costs) * [run.violation for run in runs])]

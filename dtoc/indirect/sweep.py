@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from enum import Enum
 
 import numpy as np
 
@@ -14,12 +15,19 @@ from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Array
 from dtoc.settings import Progress
 
-UNFINISHED = "the sweep did not converge"
-
 _FIRST_RIGOUR, _MOST_RIGOUR = 10.0, 1e15
 _LEAST_DAMPING, _MOST_DAMPING = 1e-6, 1e8
 _STEPS_A_SWEEP = 150
 _ROUNDING = 1e-13  # of the merit
+
+
+class SweepStatus(Enum):
+    """Why the sweeps on one grid stopped. Each value is the pattern of its message."""
+
+    CONVERGED = ""
+    UNFINISHED = "the sweep did not converge in {sweeps} sweeps"
+    STALLED = "the sweep stalled: no change of the controls lowers the cost"
+    INFEASIBLE = "the sweep found no policy that meets {constraint!r}"
 
 
 class Sweeper:
@@ -64,9 +72,9 @@ class Sweeper:
             Penalty(prices, at_end, system.end_equalities),
         )
 
-    def converge(self, iterate: Iterate, accuracy: float, patience: int) -> tuple[Iterate, str]:
-        """The last iterate, and why it falls short of the relative `accuracy`, if it does."""
-        last_sweep, sense = self.sweeps + patience, iterate.run.grid.system.model.sense
+    def converge(self, iterate: Iterate, accuracy: float, most: int) -> tuple[Iterate, SweepStatus]:
+        """Sweep at most `most` times towards the relative `accuracy`: the last iterate, and why."""
+        last_sweep, sense = self.sweeps + most, iterate.run.grid.system.model.sense
         while True:
             scale = self.scale(iterate)
             gap, unsettled = iterate.minimum.gap / scale, self._unsettled(iterate)
@@ -77,9 +85,9 @@ class Sweeper:
                 + (f", constraints {worst:.1e}" if len(unsettled) else "")
             )
             if gap <= 1e-3 * accuracy and worst <= 0.03 * accuracy:
-                return iterate, ""
+                return iterate, SweepStatus.CONVERGED
             if self.exhausted or self.sweeps >= last_sweep:
-                return iterate, UNFINISHED
+                return iterate, SweepStatus.UNFINISHED
             self.sweeps += 1
             self.work += len(iterate.run.u)
             # Far from meeting the constraints, a rough minimum is enough to update their prices.
@@ -89,14 +97,18 @@ class Sweeper:
                 iterate = better
                 continue
             if worst <= 0.03 * accuracy:
-                return iterate, "the sweep stalled: no change of the controls lowers the cost"
+                return iterate, SweepStatus.STALLED
             slow = (unsettled > 0.1 * self.previous) & (unsettled > 0.03 * accuracy)
             self.rigour[slow] *= 10
             if self.gave_up:
-                name = self.constraints[int(unsettled.argmax())].name
-                return iterate, f"the sweep found no policy that meets {name!r}"
+                return iterate, SweepStatus.INFEASIBLE
             self.previous = unsettled
             iterate = self._penalised(iterate.run, iterate.densities, iterate.prices, scale)
+
+    def message(self, status: SweepStatus, iterate: Iterate) -> str:
+        """Why `converge` fell short at `iterate`; empty if it did not."""
+        worst = self.constraints[self._unsettled(iterate).argmax()] if self.constraints else None
+        return status.value.format(sweeps=self.sweeps, constraint=worst and worst.name)
 
     def _unsettled(self, iterate: Iterate) -> Array:
         """How far each constraint is from its final state: in its size, or in what that costs."""

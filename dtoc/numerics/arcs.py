@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from enum import StrEnum
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,6 +16,15 @@ from dtoc.problem import Array, Control
 
 AT_BOUND = 1e-4  # of the control's range
 BINDS, LETS_GO = 2e-5, 1e-3  # slack, as a share of the constraint's size
+
+
+class ArcKind(StrEnum):
+    """Where a control is on an arc. An `Arc` holds the plain string."""
+
+    MIN = "min"
+    MAX = "max"
+    INTERIOR = "interior"
+    OFF = "off"
 
 
 @stored
@@ -36,7 +46,7 @@ def _arcs(hamiltonian: Hamiltonian, index: int, control: Control) -> tuple[Arc, 
     edges, times, u = hamiltonian.edges, hamiltonian.times, hamiltonian.u[index]
     tf = float(edges[-1])
     if control.lower == control.upper == 0:
-        return (Arc("off", 0.0, tf),)
+        return (Arc(ArcKind.OFF.value, 0.0, tf),)
     # The Hamiltonian's own minimum crosses a bound cleanly, where a polynomial wobbles about it.
     wanted = hamiltonian.unclipped_controls[index]
     span = control.upper - control.lower
@@ -45,26 +55,26 @@ def _arcs(hamiltonian: Hamiltonian, index: int, control: Control) -> tuple[Arc, 
     close = np.abs(np.clip(wanted, control.lower, control.upper) - u) < 0.05 * span
     smooth = close & (control.hold is None)
     level, margin = np.where(smooth, wanted, u).ravel(), AT_BOUND * span
-    thresholds = {"min": control.lower + margin, "max": control.upper - margin}
+    thresholds = {ArcKind.MIN: control.lower + margin, ArcKind.MAX: control.upper - margin}
     times, smooth = times.ravel(), smooth.ravel()
     off = (times < control.start) | (times >= control.stop)
     kinds = np.select(
-        [off, level <= thresholds["min"], level >= thresholds["max"]],
-        ["off", "min", "max"],
-        "interior",
+        [off, level <= thresholds[ArcKind.MIN], level >= thresholds[ArcKind.MAX]],
+        [ArcKind.OFF, ArcKind.MIN, ArcKind.MAX],
+        ArcKind.INTERIOR,
     )
     # A control that only brushes its bound, as most do at the final time, has no arc there.
     brushing = smooth & (control.lower - margin <= level) & (level <= control.upper + margin)
-    for first, end in runs((kinds == "min") | (kinds == "max")):
+    for first, end in runs((kinds == ArcKind.MIN) | (kinds == ArcKind.MAX)):
         if brushing[first:end].all() and times[end - 1] - times[first] < 0.02 * tf:
-            kinds[first:end] = "interior"
+            kinds[first:end] = ArcKind.INTERIOR
 
     cuts, names = [0.0], [str(kinds[0])]
     for i in np.flatnonzero(kinds[1:] != kinds[:-1]):
-        pair = {str(kinds[i]), str(kinds[i + 1])}
+        pair = {ArcKind(kinds[i]), ArcKind(kinds[i + 1])}
         edge = edges[np.searchsorted(edges, times[i])]
-        if smooth[i : i + 2].all() and "off" not in pair:
-            target = np.mean([thresholds[kind] for kind in pair - {"interior"}])
+        if smooth[i : i + 2].all() and ArcKind.OFF not in pair:
+            target = np.mean([thresholds[kind] for kind in pair - {ArcKind.INTERIOR}])
             share = (target - level[i]) / (level[i + 1] - level[i])
             edge = times[i] + share * (times[i + 1] - times[i])
         cuts.append(float(edge if edge <= times[i + 1] else (times[i] + times[i + 1]) / 2))
@@ -75,11 +85,11 @@ def _arcs(hamiltonian: Hamiltonian, index: int, control: Control) -> tuple[Arc, 
 
 def _without_slivers(arcs: list[Arc], shortest: float) -> tuple[Arc, ...]:
     """Drop arcs too short to be more than a smooth control brushing its bound."""
-    kept = [arc for arc in arcs if arc.stop - arc.start > shortest or arc.kind == "off"] or arcs
+    kept = [a for a in arcs if a.stop - a.start > shortest or a.kind == ArcKind.OFF] or arcs
     joined = [kept[0]._replace(start=0.0)]
     for arc in kept[1:]:
         if arc.kind != joined[-1].kind:
-            start = joined[-1].stop if joined[-1].kind == "off" else arc.start
+            start = joined[-1].stop if joined[-1].kind == ArcKind.OFF else arc.start
             joined[-1:] = [joined[-1]._replace(stop=start), arc._replace(start=start)]
         else:
             joined[-1] = joined[-1]._replace(stop=arc.stop)

@@ -12,6 +12,7 @@ from dtoc.numerics.piecewise import Piecewise
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Problem
 from dtoc.solution.result import Solution
+from dtoc.status import Status
 
 
 def from_trajectory(problem: Problem, trajectory: Trajectory, **fields: Any) -> Solution:
@@ -37,10 +38,10 @@ def from_verdict(
     candidate, certificate, model = verdict.candidate, verdict.certificate, verdict.trajectory.model
     multipliers = candidate.multipliers
     if trouble or not certificate.passed:
-        status = "failed" if trouble else "inaccurate"
+        status = Status.FAILED if trouble else Status.INACCURATE
         message = "; ".join(filter(None, [trouble or "; ".join(certificate.failures), advice]))
     else:
-        status, message = "optimal", f"a local optimum, verified to {certificate.tolerance:g}"
+        status, message = Status.OPTIMAL, f"a local optimum, verified to {certificate.tolerance:g}"
         if candidate.scale != abs(candidate.objective):
             message = (
                 f"a local optimum of zero, to within {certificate.tolerance * candidate.scale:.0e}"

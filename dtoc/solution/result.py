@@ -60,7 +60,7 @@ class Solution:
     """A policy, what it leads to, and how far that can be trusted. Tables are fresh copies."""
 
     problem: Problem
-    status: str  # optimal, inaccurate, infeasible, failed or simulated
+    status: str
     message: str
     method: str
     objective: float
@@ -83,6 +83,7 @@ class Solution:
         for entry in fields(self):
             if isinstance(value := getattr(self, entry.name), dict):
                 object.__setattr__(self, entry.name, FrozenDict(value))
+        object.__setattr__(self, "status", str(self.status))  # a plain string, not a `Status`
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Release 0.1.0 kept its warm start in `_resume`.

@@ -16,6 +16,7 @@ from dtoc.numerics.trajectory import broken
 from dtoc.problem import FINAL_TIME, TIME, Array, Model, Problem, model_of
 from dtoc.solution.assembly import from_trajectory
 from dtoc.solution.result import Solution, curves_of
+from dtoc.status import Status
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,7 +58,7 @@ def simulate(
     return from_trajectory(
         problem,
         trajectory,
-        status="simulated",
+        status=Status.SIMULATED,
         message="; ".join(remarks) or "the policy as given",
         method="simulation",
         seconds=time.perf_counter() - began,

@@ -32,8 +32,9 @@ from dtoc.solution.result import Solution
 from dtoc.solution.views import plots
 from dtoc.solution.views.record import FILE_NAME, record_text
 from dtoc.solution.views.text import constraint_state, describe_arcs
+from dtoc.status import Status
 
-SHOWN = ("optimal", "inaccurate", "simulated")
+SHOWN = (Status.OPTIMAL, Status.INACCURATE, Status.SIMULATED)
 """The statuses of a solution whose curves mean something."""
 
 _MOST_PANELS = 24
@@ -77,10 +78,10 @@ def policy(solution: Solution, baseline: Solution | None = None) -> Iterator[Blo
     headline = _headline(solution, baseline)
     yield Finding(headline, {})
     yield Paragraph(headline)
-    if solution.status == "inaccurate":
+    if solution.status == Status.INACCURATE:
         yield Notice(sentence(f"This policy is not verified: {solution.message}"))
     yield _outcomes(solution, baseline)
-    if solution.status != "simulated":
+    if solution.status != Status.SIMULATED:
         yield from _controls(solution)
     yield from trajectories(solution, baseline)
     yield Attachment(FILE_NAME, record_text(solution))
@@ -91,7 +92,7 @@ def policy(solution: Solution, baseline: Solution | None = None) -> Iterator[Blo
 def trajectories(solution: Solution, baseline: Solution | None) -> Iterator[Block]:
     names = solution.problem.states
     caption = "The states with and without control" if baseline else "The states"
-    if solution.status == "simulated":
+    if solution.status == Status.SIMULATED:
         caption += " without control"
     if len(names) > _MOST_PANELS:
         caption += f" (the first {_MOST_PANELS} of {len(names)})"
@@ -158,9 +159,9 @@ def certificate(solution: Solution) -> Iterator[Block]:
 
 
 def _headline(solution: Solution, baseline: Solution | None) -> str:
-    if solution.status == "simulated":
+    if solution.status == Status.SIMULATED:
         return f"The simulation gives an objective of {prose(solution.objective)}."
-    subject = "The optimal policy" if solution.status == "optimal" else "The best policy found"
+    subject = "The optimal policy" if solution.status == Status.OPTIMAL else "The best policy found"
     text = f"{subject} gives an objective of {prose(solution.objective)}"
     if model_of(solution.problem).horizon.free:
         return f"{text}, with the final time {solution.horizon:.6g}."

@@ -5,25 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from dtoc.numerics.arcs import Arc
+from dtoc.numerics.arcs import Arc, ArcKind
 from dtoc.numerics.trajectory import broken
 from dtoc.problem import Constraint, model_of
 from dtoc.problem.views.text import problem_title
 from dtoc.render.text import aligned, listed, number, printable
 from dtoc.solution.result import Solution
+from dtoc.status import Status
 
 
 def solution_summary(solution: Solution) -> str:
     model, certificate = model_of(solution.problem), solution.certificate
     lines = [f"{printable(problem_title(solution.problem))}: {solution.status}: {solution.message}"]
-    if solution.status == "infeasible":
+    if solution.status == Status.INFEASIBLE:
         return lines[0]
 
     figures = [("objective", f"{solution.objective:.8g}")]
     figures += [("final time", f"{solution.horizon:.7g}")] * model.horizon.free
     figures += [(name, f"{value:.6g}") for name, value in solution.outcomes.items()]
     lines += _section("", figures)
-    used = {name: arcs for name, arcs in solution.arcs.items() if arcs[0].kind != "off" or arcs[1:]}
+    used = {n: arcs for n, arcs in solution.arcs.items() if arcs[0].kind != ArcKind.OFF or arcs[1:]}
     lines += _section("controls", [(name, describe_arcs(arcs)) for name, arcs in used.items()])
     limits = [(c.name, describe_constraint(solution, c)) for c in model.constraints]
     lines += _section("constraints", limits)
@@ -52,7 +53,7 @@ def _section(heading: str, rows: Sequence[tuple[str, str]]) -> list[str]:
 
 
 def describe_arcs(arcs: Sequence[Arc]) -> str:
-    kinds = {"min": "at min", "max": "at max"}
+    kinds: dict[str, str] = {ArcKind.MIN: "at min", ArcKind.MAX: "at max"}
     return listed([f"{kinds.get(a.kind, a.kind)} {a.start:.4g} to {a.stop:.4g}" for a in arcs])
 
 
