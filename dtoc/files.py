@@ -109,13 +109,13 @@ def to_csv(table: pd.DataFrame, index: bool = True) -> str:
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     for row in (table.columns, *table.itertuples(index=False)):
-        writer.writerow([_inert(plain(cell)) for cell in row])
+        writer.writerow([_not_a_formula(plain(cell)) for cell in row])
     text = buffer.getvalue()
     # Excel takes a file without the mark to be in the local code page.
     return text if text.isascii() else "\ufeff" + text
 
 
-def _inert(cell: Any) -> Any:
+def _not_a_formula(cell: Any) -> Any:
     if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
         return "'" + cell
     return cell

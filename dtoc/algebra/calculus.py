@@ -1,4 +1,7 @@
-"""Walking, rewriting and differentiating graphs. Nothing recurses, so depth is no limit."""
+"""Walking, rewriting and differentiating graphs. Nothing recurses, so depth is no limit.
+
+Derivatives are by the reverse mode: see Griewank and Walther, Evaluating Derivatives (2008).
+"""
 
 from __future__ import annotations
 

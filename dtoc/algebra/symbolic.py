@@ -1,4 +1,4 @@
-"""Graphs to SymPy and back, for showing formulas. SymPy is slow to import, so this is apart."""
+"""Graphs to SymPy and back. SymPy is slow to import, so this module stands apart."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The arguments that several commands share."""
+"""The arguments that several commands share: declaring them, and reading their values."""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The safeguarded sweep as a whole: a first policy, then sweeps and finer steps in turn."""
+"""The safeguarded forward-backward sweep: a first policy, then sweeps and finer steps in turn.
+
+The sweep solves the conditions of Pontryagin's principle by iteration: states forward, costates
+backward, then better controls. See Lenhart and Workman, Optimal Control Applied to Biological
+Models (2007), chapter 4.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +26,7 @@ from dtoc.status import Status
 
 _MAX_GRIDS = 30
 _SWEEPS_BETWEEN_CHECKS = 12
-_ROUGH = 0.05  # an error of integration that is dealt with at once
+_LARGE_ERROR = 0.05  # an error of integration that is dealt with at once
 _FLOOR = 1e-6  # of the first policy's objective: errors in a smaller one are relative to this
 _MAX_STEPS = 6_000
 _MAX_ENTRIES = 50_000_000  # in the steps' matrices together, of which several copies are kept
@@ -71,13 +76,13 @@ def fbsm(system: System, settings: Settings, start: Piecewise | None, report: Pr
             grid = Grid(system, subdivide(grid.edges, 2))
             continue
         report(f"{len(grid.widths)} steps: estimated error {assessment.error:.1e}")
-        if sweeper.exhausted or sweeper.gave_up:
+        if sweeper.exhausted or sweeper.penalty_too_large:
             break
         if status is SweepStatus.UNFINISHED:
             # On steps that are far too long, more sweeps would only exploit their errors.
-            if steps or assessment.errors.sum() <= _ROUGH:
+            if steps or assessment.errors.sum() <= _LARGE_ERROR:
                 continue
-            parts = np.minimum(parts_for(assessment.errors, _ROUGH), 3)
+            parts = np.minimum(parts_for(assessment.errors, _LARGE_ERROR), 3)
         else:
             if steps:
                 break

@@ -1,4 +1,8 @@
-"""The augmented Lagrangian: budgets, terminal constraints and state limits as part of the cost."""
+"""The augmented Lagrangian: budgets, terminal constraints and state limits as part of the cost.
+
+This is the method of multipliers of Hestenes (1969) and Powell (1969), with Rockafellar's (1973)
+form for inequalities. See Nocedal and Wright, Numerical Optimization (2006), chapter 17.
+"""
 
 from __future__ import annotations
 
@@ -14,29 +18,29 @@ from dtoc.problem import Array
 
 @dataclass(frozen=True, eq=False)
 class Penalty:
-    """Multiplier estimates for some constraints, and how stiffly a departure is penalised."""
+    """Multiplier estimates for some constraints, and the penalty parameter `rho` of each."""
 
     estimates: Array
-    stiffness: Array
+    rho: Array
     equalities: Array
 
-    def pull(self, excess: Array) -> Array:
-        """What the multipliers would be at `excess` if every constraint were an equality."""
-        return self.estimates + self.stiffness * excess
+    def unclipped(self, excess: Array) -> Array:
+        """The first-order update of the multipliers, before an inequality's is clipped at 0."""
+        return self.estimates + self.rho * excess
 
     def multipliers(self, excess: Array) -> Array:
-        pull = self.pull(excess)
-        return np.where(self.equalities, pull, np.maximum(pull, 0))
+        unclipped = self.unclipped(excess)
+        return np.where(self.equalities, unclipped, np.maximum(unclipped, 0))
 
-    def unsettled(self, excess: Array) -> Array:
-        """The excess where a constraint is broken or has a price; 0 at a solution."""
-        floor = np.where(self.stiffness > 0, -self.estimates / self.stiffness, 0)
-        moved = np.where(self.equalities, excess, np.maximum(excess, floor))
-        return np.where(self.stiffness > 0, moved, 0)
+    def residual(self, excess: Array) -> Array:
+        """The excess where a constraint is broken or has a multiplier; 0 at a solution."""
+        floor = np.where(self.rho > 0, -self.estimates / self.rho, 0)
+        residual = np.where(self.equalities, excess, np.maximum(excess, floor))
+        return np.where(self.rho > 0, residual, 0)
 
     def cost(self, excess: Array) -> Array:
-        moved = self.unsettled(excess)
-        return moved * (self.estimates + self.stiffness * moved / 2)
+        residual = self.residual(excess)
+        return residual * (self.estimates + self.rho * residual / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +48,7 @@ class Iterate:
     """A run under penalties. Its costates and its best controls are worked out when asked for."""
 
     run: Run
-    on_path: Penalty  # with no stiffness for the constraints among controls, which are met exactly
+    on_path: Penalty  # with rho = 0 for the constraints among controls, which are met exactly
     at_end: Penalty
 
     @cached_property

@@ -1,5 +1,4 @@
-"""Minimising the Hamiltonian at every point at once, within the bounds and the constraints
-among the controls."""
+"""Minimising the Hamiltonian at every point, within the bounds and constraints among controls."""
 
 from __future__ import annotations
 
@@ -24,7 +23,7 @@ class Minimum(NamedTuple):
     gap: float  # the Hamiltonian's fall, integrated over time
 
 
-def reach(grid: Grid, u: Array) -> Array:
+def control_scale(grid: Grid, u: Array) -> Array:
     """How far each control might move: its range, or its size where that is much less."""
     span = np.array([control.upper - control.lower for control in grid.system.controls])
     size = np.abs(u).max(axis=(0, 1))
@@ -32,10 +31,10 @@ def reach(grid: Grid, u: Array) -> Array:
 
 
 def inside(run: Run) -> Array:
-    """The controls a hair inside their bounds, where sqrt(u) and u^1.5 have derivatives."""
+    """The controls just inside their bounds, where sqrt(u) and u^1.5 have derivatives."""
     grid = run.grid
-    hair = np.minimum(1e-12 * reach(grid, run.u), (grid.upper - grid.lower) / 2)
-    return np.clip(run.u, grid.lower + hair, grid.upper - hair)
+    inset = np.minimum(1e-12 * control_scale(grid, run.u), (grid.upper - grid.lower) / 2)
+    return np.clip(run.u, grid.lower + inset, grid.upper - inset)
 
 
 def minimise(run: Run, costates: Array, densities: Array) -> Minimum:
@@ -47,13 +46,13 @@ def minimise(run: Run, costates: Array, densities: Array) -> Minimum:
         return grid.pooled(both[..., 0, :]), grid.pooled(both[..., 1, :])
 
     slope, curvature = derivatives(densities)
-    least = 1e-9 * np.abs(slope) / reach(grid, u) + 1e-100
+    least = 1e-9 * np.abs(slope) / control_scale(grid, u) + 1e-100
     found = np.zeros_like(densities)
     for again in range(1 + system.among_controls.any()):
         if again:  # a curved constraint adds its own curvature
             curvature = derivatives(densities + found)[1]
         curvature = np.maximum(curvature, least)
-        best, found = _nearest(grid, run.x, run.u, run.u - slope / curvature, curvature)
+        best, found = _projection(grid, run.x, run.u, run.u - slope / curvature, curvature)
     step = best - run.u
     gap = -float((grid.weights * step * (slope + curvature * step / 2)).sum())
     return Minimum(best, found, slope, curvature, gap)
@@ -65,19 +64,19 @@ def admissible(grid: Grid, x: Array, u: Array, metric: Array | float = 1.0) -> A
         return np.clip(u, grid.lower, grid.upper)
     about = np.clip(u, grid.lower, grid.upper)
     for _ in range(_MAX_PASSES):
-        u = _nearest(grid, x, about, u, metric * np.ones_like(u))[0]
-        if (np.abs(u - about) <= 1e-9 * reach(grid, u)).all():
+        u = _projection(grid, x, about, u, metric * np.ones_like(u))[0]
+        if (np.abs(u - about) <= 1e-9 * control_scale(grid, u)).all():
             break
         about = u
     return u
 
 
-def _nearest(
+def _projection(
     grid: Grid, x: Array, about: Array, wanted: Array, metric: Array
 ) -> tuple[Array, Array]:
     """The projection of `wanted`, with the constraints linearised at `about`, and its multipliers.
 
-    Each constraint's multiplier is found exactly in turn (Hildreth's method).
+    Each constraint's multiplier is found exactly in turn (Hildreth, 1957).
     """
     system = grid.system
     rows = np.flatnonzero(system.among_controls)
@@ -85,7 +84,7 @@ def _nearest(
     best = np.clip(wanted, grid.lower, grid.upper)
     if not len(rows):
         return best, found
-    sizes = reach(grid, about)
+    sizes = control_scale(grid, about)
     lower = np.maximum(grid.lower, about - _FAR * sizes)
     upper = np.minimum(grid.upper, about + _FAR * sizes)
     normals = finite(system.limit_slopes(grid.times, x, about))[..., len(system.x) :]
@@ -97,29 +96,29 @@ def _nearest(
             wanted = wanted + found[..., row, None] * normal / metric
             excess = offset + (normal * np.clip(wanted, lower, upper)).sum(-1, keepdims=True)
             sign = np.where((excess < 0) & system.path_equalities[row], -1.0, 1.0)
-            price = sign * _price(wanted, sign * normal, sign * offset, metric, lower, upper)
-            wanted, found[..., row] = wanted - price * normal / metric, price[..., 0]
+            dual = sign * _multiplier(wanted, sign * normal, sign * offset, metric, lower, upper)
+            wanted, found[..., row] = wanted - dual * normal / metric, dual[..., 0]
         best = np.clip(wanted, lower, upper)
         if (np.abs(best - before) <= 1e-12 * sizes).all():
             break
     return best, found
 
 
-def _price(
+def _multiplier(
     wanted: Array, normal: Array, offset: Array, metric: Array, lower: Array, upper: Array
 ) -> Array:
     """The least multiplier, from 0 up, at which `offset + normal . u` is no longer positive.
 
     That excess is linear between the multipliers at which a control meets a bound.
     """
-    pull = normal / metric
-    corners = finite(np.concatenate([(wanted - lower) / pull, (wanted - upper) / pull], axis=-1))
-    corners = np.sort(np.concatenate([0 * offset, np.maximum(corners, 0)], axis=-1))
-    moved = wanted[..., None, :] - corners[..., None] * pull[..., None, :]
+    rate = normal / metric
+    kinks = finite(np.concatenate([(wanted - lower) / rate, (wanted - upper) / rate], axis=-1))
+    kinks = np.sort(np.concatenate([0 * offset, np.maximum(kinks, 0)], axis=-1))
+    moved = wanted[..., None, :] - kinks[..., None] * rate[..., None, :]
     moved = np.clip(moved, lower[..., None, :], upper[..., None, :])
     excess = offset + (moved * normal[..., None, :]).sum(axis=-1)
     broken = (excess > 1e-13 * np.abs(offset)).sum(axis=-1, keepdims=True)
-    around = np.clip(broken + np.array([-1, 0]), 0, corners.shape[-1] - 1)
-    ends, values = (np.take_along_axis(a, around, axis=-1) for a in (corners, excess))
+    around = np.clip(broken + np.array([-1, 0]), 0, kinks.shape[-1] - 1)
+    ends, values = (np.take_along_axis(a, around, axis=-1) for a in (kinks, excess))
     share = np.clip(finite(values[..., :1] / -np.diff(values)), 0, 1)
     return ends[..., :1] + share * np.diff(ends)

@@ -1,4 +1,8 @@
-"""The sweep's own error: its policy is run again on halved steps, and rough steps are cut."""
+"""Estimating the sweep's error by step halving, and cutting the steps that cause it.
+
+Each step's local error is weighted by the adjoint of the objective and of each constraint, as in
+the dual-weighted residual method (Becker and Rannacher, Acta Numerica 10, 2001).
+"""
 
 from __future__ import annotations
 
@@ -86,8 +90,8 @@ def assess(iterate: Iterate, floor: float, tol: float) -> Assessment:
     system, model = grid.system, grid.system.model
     policy, densities = _policy(run, tol), grid.curves(iterate.densities)
     halved = Grid(system, subdivide(grid.edges, 2))
-    # With no stiffness the multipliers stay as they are, and their curves may dip below zero.
-    given = {"stiffness": np.zeros(()), "equalities": np.array(True)}
+    # With no penalty the multipliers stay as they are, and their curves may dip below zero.
+    given = {"rho": np.zeros(()), "equalities": np.array(True)}
     fine = Iterate(
         run_under(halved, np.clip(halved.sample(policy), halved.lower, halved.upper), run.states),
         replace(iterate.on_path, estimates=halved.sample(densities), **given),
@@ -143,8 +147,8 @@ def _integration_errors(run: Run, fine: Iterate, own: Trajectory, scale: float) 
             sources = nothing.copy()
             sources[worst] = by_path[worst][row] / grid.weights[worst]
             judged += [(np.zeros(n), sources / CONSTRAINT_ALLOWANCE / own.sizes[constraint.name])]
-    worths = np.array([backward(fine.run, *each)[1][2::2] for each in judged])
-    return np.abs((worths * added).sum(axis=-1)).max(axis=0)
+    adjoints = np.array([backward(fine.run, *each)[1][2::2] for each in judged])
+    return np.abs((adjoints * added).sum(axis=-1)).max(axis=0)
 
 
 def _policy(run: Run, tol: float) -> Piecewise:

@@ -3,6 +3,9 @@
 Newton's method corrects the whole trajectory together, so the work is a batch of small dense
 solves and one banded solve. The same matrices, transposed, carry the costates backward.
 Arrays have shape (steps, stages, ...).
+
+For Radau IIA see Hairer and Wanner, Solving Ordinary Differential Equations II (1996), section
+IV.5; for the discrete adjoint, Hager, Numerische Mathematik 87 (2000), 247-282.
 """
 
 from __future__ import annotations

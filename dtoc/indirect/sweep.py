@@ -1,4 +1,8 @@
-"""Sweeping on one grid until the controls minimise the Hamiltonian and the constraints hold."""
+"""Sweeping on one grid until the controls minimise the Hamiltonian and the constraints hold.
+
+The inner iteration is a damped Newton step, with the damping adapted as by Levenberg (1944) and
+Marquardt (1963). The outer one updates the multipliers and penalties of `lagrangian`.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +19,7 @@ from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Array
 from dtoc.settings import Progress
 
-_FIRST_RIGOUR, _MOST_RIGOUR = 10.0, 1e15
+_FIRST_PENALTY, _MOST_PENALTY = 10.0, 1e15
 _LEAST_DAMPING, _MOST_DAMPING = 1e-6, 1e8
 _STEPS_A_SWEEP = 150
 _ROUNDING = 1e-13  # of the merit
@@ -37,16 +41,16 @@ class Sweeper:
         self.floor, self.max_sweeps, self.report = floor, max_sweeps, report
         self.constraints = [*first.model.path_constraints, *first.model.total_constraints]
         self.sizes = np.array([first.sizes[constraint.name] for constraint in self.constraints])
-        self.rigour = np.full(len(self.sizes), _FIRST_RIGOUR)
-        """Each constraint's stiffness, in units of the objective and of its own size."""
-        self.previous = np.full(len(self.sizes), np.inf)
-        """How unsettled each constraint was when the multipliers were last updated."""
+        self.penalties = np.full(len(self.sizes), _FIRST_PENALTY)
+        """Each constraint's penalty parameter, in units of the objective and of its own size."""
+        self.last_residuals = np.full(len(self.sizes), np.inf)
+        """Each constraint's residual when the multipliers were last updated."""
         self.sweeps, self.work, self.damping = 0, 0, 1.0
 
     @property
-    def gave_up(self) -> bool:
-        """Whether some constraint has resisted the stiffest penalty."""
-        return bool((self.rigour > _MOST_RIGOUR).any())
+    def penalty_too_large(self) -> bool:
+        """Whether some constraint is still not met under the largest penalty."""
+        return bool((self.penalties > _MOST_PENALTY).any())
 
     @property
     def exhausted(self) -> bool:
@@ -58,13 +62,13 @@ class Sweeper:
 
     def started(self, run: Run, densities: Array, prices: Array, scale: float) -> Iterate:
         """The first iterate on a grid."""
-        self.previous = np.full(len(self.sizes), np.inf)
+        self.last_residuals = np.full(len(self.sizes), np.inf)
         return self._penalised(run, densities, prices, scale)
 
     def _penalised(self, run: Run, densities: Array, prices: Array, scale: float) -> Iterate:
         """`run` with these multiplier estimates, under the present penalties."""
         system = run.grid.system
-        on_path, at_end = np.split(self.rigour * scale / self.sizes**2, [len(system.c)])
+        on_path, at_end = np.split(self.penalties * scale / self.sizes**2, [len(system.c)])
         on_path = on_path / system.tf * ~system.among_controls
         return Iterate(
             run,
@@ -77,12 +81,12 @@ class Sweeper:
         last_sweep, sense = self.sweeps + most, iterate.run.grid.system.model.sense
         while True:
             scale = self.scale(iterate)
-            gap, unsettled = iterate.minimum.gap / scale, self._unsettled(iterate)
-            worst = unsettled.max(initial=0.0)
+            gap, residuals = iterate.minimum.gap / scale, self._residuals(iterate)
+            worst = residuals.max(initial=0.0)
             self.report(
                 f"sweep {self.sweeps}: {len(iterate.run.u)} steps, objective "
                 f"{sense * iterate.totals[0]:.9g}, gap {gap:.1e}"
-                + (f", constraints {worst:.1e}" if len(unsettled) else "")
+                + (f", constraints {worst:.1e}" if len(residuals) else "")
             )
             if gap <= 1e-3 * accuracy and worst <= 0.03 * accuracy:
                 return iterate, SweepStatus.CONVERGED
@@ -90,7 +94,7 @@ class Sweeper:
                 return iterate, SweepStatus.UNFINISHED
             self.sweeps += 1
             self.work += len(iterate.run.u)
-            # Far from meeting the constraints, a rough minimum is enough to update their prices.
+            # Far from meeting the constraints, a rough minimum is enough to update the multipliers.
             enough = max(1e-3 * accuracy, min(1e-2 * worst, 1e-3))
             better = self._improved(iterate) if gap > enough else None
             if better is not None:
@@ -98,26 +102,26 @@ class Sweeper:
                 continue
             if worst <= 0.03 * accuracy:
                 return iterate, SweepStatus.STALLED
-            slow = (unsettled > 0.1 * self.previous) & (unsettled > 0.03 * accuracy)
-            self.rigour[slow] *= 10
-            if self.gave_up:
+            slow = (residuals > 0.1 * self.last_residuals) & (residuals > 0.03 * accuracy)
+            self.penalties[slow] *= 10
+            if self.penalty_too_large:
                 return iterate, SweepStatus.INFEASIBLE
-            self.previous = unsettled
+            self.last_residuals = residuals
             iterate = self._penalised(iterate.run, iterate.densities, iterate.prices, scale)
 
     def message(self, status: SweepStatus, iterate: Iterate) -> str:
         """Why `converge` fell short at `iterate`; empty if it did not."""
-        worst = self.constraints[self._unsettled(iterate).argmax()] if self.constraints else None
+        worst = self.constraints[self._residuals(iterate).argmax()] if self.constraints else None
         return status.value.format(sweeps=self.sweeps, constraint=worst and worst.name)
 
-    def _unsettled(self, iterate: Iterate) -> Array:
-        """How far each constraint is from its final state: in its size, or in what that costs."""
-        on_path = np.abs(iterate.on_path.unsettled(iterate.limits))
-        at_end = np.abs(iterate.at_end.unsettled(iterate.totals[1:]))
-        worth = (iterate.run.grid.weights * on_path * np.abs(iterate.densities)).sum(axis=(0, 1))
-        worth = np.append(worth, at_end * np.abs(iterate.prices)) / self.scale(iterate)
+    def _residuals(self, iterate: Iterate) -> Array:
+        """Each constraint's residual, relative to its size or, if more, by its cost."""
+        on_path = np.abs(iterate.on_path.residual(iterate.limits))
+        at_end = np.abs(iterate.at_end.residual(iterate.totals[1:]))
+        costs = (iterate.run.grid.weights * on_path * np.abs(iterate.densities)).sum(axis=(0, 1))
+        costs = np.append(costs, at_end * np.abs(iterate.prices)) / self.scale(iterate)
         sizes = np.append(on_path.max(axis=(0, 1)) / 10, at_end) / self.sizes
-        return np.maximum(sizes, worth)
+        return np.maximum(sizes, costs)
 
     def _improved(self, iterate: Iterate) -> Iterate | None:
         """The accelerated update if it lowers the merit, or else the plain one, shortened."""

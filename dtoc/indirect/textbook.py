@@ -1,5 +1,6 @@
 """The sweep as papers run it: RK4 on equal steps, and a fixed average of old and new controls.
 
+It follows Lenhart and Workman, Optimal Control Applied to Biological Models (2007), chapter 4.
 It has no safeguard, on purpose. It keeps to bounds and windows, and ignores constraints.
 """
 
@@ -62,7 +63,7 @@ def textbook(
         if change <= settings.options["threshold"]:
             trouble = ""
             break
-        u = (1 - weight) * u + weight * _best(system, t, x, u, costates, lower, upper)
+        u = (1 - weight) * u + weight * _control_law(system, t, x, u, costates, lower, upper)
     candidate = _candidate(system, t[:, 0], now if last is None else last)
     return Outcome(certify(model, candidate, settings.tol), trouble, sweeps, steps)
 
@@ -92,10 +93,10 @@ def _rk4(
     return run
 
 
-def _best(
+def _control_law(
     system: System, t: Array, x: Array, u: Array, costates: Array, lower: Array, upper: Array
 ) -> Array:
-    """The control law: one Newton step gives it where the costs are quadratic."""
+    """The Hamiltonian's minimum: one Newton step gives it where the costs are quadratic."""
     densities = np.zeros((len(t), len(system.c)))
     for _ in range(30):
         both = finite(system.control_derivatives(t, x, u, costates, densities))

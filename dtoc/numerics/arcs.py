@@ -15,7 +15,7 @@ from dtoc.pickling import stored
 from dtoc.problem import Array, Control
 
 AT_BOUND = 1e-4  # of the control's range
-BINDS, LETS_GO = 2e-5, 1e-3  # slack, as a share of the constraint's size
+_BINDS, _RELEASED = 2e-5, 1e-3  # slack, as a share of the constraint's size
 
 
 class ArcKind(StrEnum):
@@ -47,14 +47,14 @@ def _arcs(hamiltonian: Hamiltonian, index: int, control: Control) -> tuple[Arc, 
     tf = float(edges[-1])
     if control.lower == control.upper == 0:
         return (Arc(ArcKind.OFF.value, 0.0, tf),)
-    # The Hamiltonian's own minimum crosses a bound cleanly, where a polynomial wobbles about it.
-    wanted = hamiltonian.unclipped_controls[index]
+    # The Hamiltonian's own minimum crosses a bound cleanly, where a polynomial oscillates about it.
+    unclipped = hamiltonian.unclipped_controls[index]
     span = control.upper - control.lower
     span = span if np.isfinite(span) else np.abs(u).max()
-    # Where the two are far apart, a limit's multiplier has swamped the Hamiltonian's curvature.
-    close = np.abs(np.clip(wanted, control.lower, control.upper) - u) < 0.05 * span
+    # Where the two are far apart, a limit's multiplier dominates the Hamiltonian's curvature.
+    close = np.abs(np.clip(unclipped, control.lower, control.upper) - u) < 0.05 * span
     smooth = close & (control.hold is None)
-    level, margin = np.where(smooth, wanted, u).ravel(), AT_BOUND * span
+    level, margin = np.where(smooth, unclipped, u).ravel(), AT_BOUND * span
     thresholds = {ArcKind.MIN: control.lower + margin, ArcKind.MAX: control.upper - margin}
     times, smooth = times.ravel(), smooth.ravel()
     off = (times < control.start) | (times >= control.stop)
@@ -63,10 +63,10 @@ def _arcs(hamiltonian: Hamiltonian, index: int, control: Control) -> tuple[Arc, 
         [ArcKind.OFF, ArcKind.MIN, ArcKind.MAX],
         ArcKind.INTERIOR,
     )
-    # A control that only brushes its bound, as most do at the final time, has no arc there.
-    brushing = smooth & (control.lower - margin <= level) & (level <= control.upper + margin)
+    # A control that only touches its bound, as most do at the final time, has no arc there.
+    touching = smooth & (control.lower - margin <= level) & (level <= control.upper + margin)
     for first, end in runs((kinds == ArcKind.MIN) | (kinds == ArcKind.MAX)):
-        if brushing[first:end].all() and times[end - 1] - times[first] < 0.02 * tf:
+        if touching[first:end].all() and times[end - 1] - times[first] < 0.02 * tf:
             kinds[first:end] = ArcKind.INTERIOR
 
     cuts, names = [0.0], [str(kinds[0])]
@@ -80,11 +80,11 @@ def _arcs(hamiltonian: Hamiltonian, index: int, control: Control) -> tuple[Arc, 
         cuts.append(float(edge if edge <= times[i + 1] else (times[i] + times[i + 1]) / 2))
         names.append(str(kinds[i + 1]))
     arcs = [Arc(name, *ends) for name, ends in zip(names, pairwise([*cuts, tf]), strict=True)]
-    return _without_slivers(arcs, 2e-4 * tf if smooth.any() else 0.0)
+    return _without_short_arcs(arcs, 2e-4 * tf if smooth.any() else 0.0)
 
 
-def _without_slivers(arcs: list[Arc], shortest: float) -> tuple[Arc, ...]:
-    """Drop arcs too short to be more than a smooth control brushing its bound."""
+def _without_short_arcs(arcs: list[Arc], shortest: float) -> tuple[Arc, ...]:
+    """Drop arcs too short to be more than a smooth control touching its bound."""
     kept = [a for a in arcs if a.stop - a.start > shortest or a.kind == ArcKind.OFF] or arcs
     joined = [kept[0]._replace(start=0.0)]
     for arc in kept[1:]:
@@ -111,10 +111,10 @@ def binding_times(trajectory: Trajectory) -> dict[str, tuple[tuple[float, float]
         if constraint.path:
             excess = trajectory.sample([constraint.excess]).ravel()
             slack = -excess / trajectory.sizes[constraint.name]
-            for first, end in runs(slack <= LETS_GO):
-                tight = times[first:end][slack[first:end] <= BINDS]
+            for first, end in runs(slack <= _RELEASED):
+                tight = times[first:end][slack[first:end] <= _BINDS]
                 intervals += [(float(tight[0]), float(tight[-1]))] if len(tight) else []
-        elif trajectory.violations[constraint.name] >= -BINDS:
+        elif trajectory.violations[constraint.name] >= -_BINDS:
             intervals = [(0.0, trajectory.tf)]
         binding[constraint.name] = tuple(intervals)
     return binding

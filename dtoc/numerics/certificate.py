@@ -90,8 +90,8 @@ def certify(model: Model, candidate: Candidate, tol: float, leeway: float = 1.0)
 
     hamiltonian = Hamiltonian(replay, candidate.multipliers)
     excesses = replay.totals([constraint.excess for constraint in model.total_constraints])
-    unspent = max(0.0, -float(candidate.multipliers.totals @ excesses))
-    stationarity = (hamiltonian.gap + unspent) / candidate.scale
+    complementarity = max(0.0, -float(candidate.multipliers.totals @ excesses))
+    stationarity = (hamiltonian.gap + complementarity) / candidate.scale
     objective_error = abs(replay.objective - candidate.objective) / candidate.scale
     violations = replay.violations
     worst = max(violations, key=violations.__getitem__) if replay.violation else None

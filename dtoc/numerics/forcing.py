@@ -33,9 +33,9 @@ def forcing_edges(model: Model, tf: float) -> Array:
         cells = values[:, starts[:, None] + np.arange(width + 1)]
         quartic = interpolation(np.linspace(0, 1, 5), np.linspace(0, 1, width + 1))
         errors = np.abs(cells[..., :: width // 4] @ quartic.T - cells).max(axis=-1)
-        rough, width = starts[(errors > allowed[:, None]).any(axis=0)], width // 2
-        cuts += [rough, rough + width, rough + 2 * width]
-        starts = np.concatenate([rough, rough + width])
+        unresolved, width = starts[(errors > allowed[:, None]).any(axis=0)], width // 2
+        cuts += [unresolved, unresolved + width, unresolved + 2 * width]
+        starts = np.concatenate([unresolved, unresolved + width])
     return times[np.unique(np.concatenate(cuts))]
 
 

@@ -1,4 +1,8 @@
-"""Running a policy through LSODA, which shares nothing with either solver's discretisation."""
+"""Running a policy through LSODA, which shares nothing with either solver's discretisation.
+
+LSODA switches between Adams and BDF formulas as the equations become stiff (Petzold, SIAM Journal
+on Scientific and Statistical Computing 4, 1983).
+"""
 
 from __future__ import annotations
 
@@ -117,14 +121,17 @@ class _Run:
             sizes = np.maximum(sizes, 1e-4 * sizes.max(axis=-1, keepdims=True))
             sizes[: len(samples)] += self.atol[:, None] / self.rtol
             tails = np.abs(values @ _LAST_COEFFICIENT)
-            rough = (tails > max(1e-6, 300 * self.rtol) * sizes).any(axis=0)
-            rough &= np.diff(edges) > 1e-10 * self.tf
-            if not rough.any() or len(edges) > _MAX_CELLS:
+            unresolved = (tails > max(1e-6, 300 * self.rtol) * sizes).any(axis=0)
+            unresolved &= np.diff(edges) > 1e-10 * self.tf
+            if not unresolved.any() or len(edges) > _MAX_CELLS:
                 break
-            cells = np.split(samples, len(rough), axis=1)
-            for cell in np.flatnonzero(rough):
+            cells = np.split(samples, len(unresolved), axis=1)
+            for cell in np.flatnonzero(unresolved):
                 cells[cell] = self.cross(subdivide(edges[cell : cell + 2], 4), samples[:, cell, 0])
-            edges, samples = subdivide(edges, np.where(rough, 4, 1)), np.concatenate(cells, axis=1)
+            edges, samples = (
+                subdivide(edges, np.where(unresolved, 4, 1)),
+                np.concatenate(cells, axis=1),
+            )
         return edges, samples
 
     def cross(self, edges: Array, state: Array) -> Array:

@@ -159,8 +159,8 @@ class Hamiltonian:
         if control.hold is not None:
             return shift
 
-        # Changing it point by point. With no curvature, a control that rides a limit is set by that
-        # limit alone, and what it loses shows as slack.
+        # Changing it point by point. With no curvature, a control on an active constraint is set by
+        # that alone, and what it loses shows as slack.
         step = np.where(interior, np.where(limited & (curvature == 0), 0, nearby), np.inf)
         gain = _gain(slope, curvature, np.maximum(down, -step), np.minimum(up, step))
         return np.maximum(shift, (self.weights * gain).sum(axis=1))
@@ -196,10 +196,10 @@ class Hamiltonian:
 
     @cached_property
     def _slack_losses(self) -> Array:
-        """What each of `path_rows` loses on each piece by staying short of a limit with a price."""
+        """What each of `path_rows` loses on each piece by slack where it has a multiplier."""
         widths, excess = np.diff(self.edges), self._rows[0]
         prices = (self.weights * self.densities).sum(axis=-1) / widths
-        # What a piece's price has over its neighbours' is paid at one instant, where it touches.
+        # A piece's multiplier in excess of its neighbours' is a point mass, at a touch point.
         around = np.pad(prices, ((0, 0), (1, 1)))
         neighbours = np.maximum(around[:, :-2], around[:, 2:])
         even = np.clip(neighbours, 0, np.abs(prices)) * np.sign(prices)

@@ -61,8 +61,8 @@ class Trajectory:
         # A parabola through three samples finds the top between them.
         left, middle, right = values[..., :-2], values[..., 1:-1], values[..., 2:]
         with np.errstate(all="ignore"):
-            bend, slope = 2 * middle - left - right, (right - left) / 2
-            tops = np.where(np.abs(slope) < bend, middle + slope**2 / (2 * bend), middle)
+            curvature, slope = 2 * middle - left - right, (right - left) / 2
+            tops = np.where(np.abs(slope) < curvature, middle + slope**2 / (2 * curvature), middle)
         return np.maximum(values.max(axis=-1), tops.max(axis=-1))
 
     def measure(self, functionals: Sequence[Functional]) -> Array:

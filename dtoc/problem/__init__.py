@@ -1,4 +1,4 @@
-"""Expressions, validation and problem files."""
+"""From the text of a problem to a checked model, and the views of that."""
 
 from dtoc.problem.loading import load
 from dtoc.problem.model import Array, Constraint, Control, Functional, Model, State

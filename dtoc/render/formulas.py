@@ -1,4 +1,4 @@
-"""Equations for people to read: their sections, their notation, and their plain text."""
+"""Equations for people to read: their sections, the notation of their names, and plain text."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from dtoc.algebra.graph import spelling
 from dtoc.render.notation import Notation, notations
 
 SUM, PRODUCT, POWER, ATOM = range(4)
-"""How tightly a formula holds together."""
+"""The precedence of a formula's outermost operation, which decides where brackets go."""
 VERBATIM = "@@"  # marks a name that is free text, and so is set as it was typed
 _WIDTH = 100
 
@@ -86,8 +86,8 @@ def as_fraction(value: float) -> tuple[int, int] | None:
 
 def _text(node: Node, args: list[tuple[str, int]]) -> tuple[str, int]:
     def arg(index: int, least: int) -> str:
-        text, tightness = args[index]
-        return f"({text})" if tightness < least or (index and text[0] == "-") else text
+        text, precedence = args[index]
+        return f"({text})" if precedence < least or (index and text[0] == "-") else text
 
     match node.op:
         case "symbol":

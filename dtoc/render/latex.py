@@ -72,11 +72,11 @@ class _Piece(NamedTuple):
     depth: int | None = None  # a line may start here: best at 0, worse within products and brackets
 
 
-class _Set(NamedTuple):
+class _Box(NamedTuple):
     """A formula as pieces that are never broken."""
 
     pieces: tuple[_Piece, ...]
-    tightness: int = ATOM
+    precedence: int = ATOM
 
     @property
     def text(self) -> str:
@@ -87,16 +87,16 @@ class _Set(NamedTuple):
         return sum(piece.width for piece in self.pieces)
 
 
-def _join(*parts: _Set | _Piece, tightness: int = ATOM) -> _Set:
-    pieces = [p for part in parts for p in (part.pieces if isinstance(part, _Set) else [part])]
-    return _Set(tuple(pieces), tightness)
+def _join(*parts: _Box | _Piece, precedence: int = ATOM) -> _Box:
+    pieces = [p for part in parts for p in (part.pieces if isinstance(part, _Box) else [part])]
+    return _Box(tuple(pieces), precedence)
 
 
-def _whole(text: str, width: float, tightness: int = ATOM) -> _Set:
-    return _Set((_Piece(text, width),), tightness)
+def _whole(text: str, width: float, precedence: int = ATOM) -> _Box:
+    return _Box((_Piece(text, width),), precedence)
 
 
-def _bracketed(inner: _Set, left: str = "(", right: str = ")") -> _Set:
+def _bracketed(inner: _Box, left: str = "(", right: str = ")") -> _Box:
     """Brackets of a fixed size, since those that stretch cannot span lines."""
     tall = r"\frac" in inner.text or r"\int" in inner.text
     size = r"\bigg" if tall else r"\big" if "(" in inner.text else ""
@@ -135,13 +135,13 @@ def _name_width(notation: Notation) -> float:
     return letters * (1 if len(notation.base) == 1 else 0.88) + 0.75 * subscripts
 
 
-def _typeset(node: Node, names: Mapping[str, Notation]) -> _Set:
+def _typeset(node: Node, names: Mapping[str, Notation]) -> _Box:
     return fold([node], partial(_visit, names))[0]
 
 
-def _visit(names: Mapping[str, Notation], node: Node, args: list[_Set]) -> _Set:
-    def arg(index: int, least: int) -> _Set:
-        loose = args[index].tightness < least or (index and args[index].text[0] == "-")
+def _visit(names: Mapping[str, Notation], node: Node, args: list[_Box]) -> _Box:
+    def arg(index: int, least: int) -> _Box:
+        loose = args[index].precedence < least or (index and args[index].text[0] == "-")
         return _bracketed(args[index]) if loose else args[index]
 
     match node.op:
@@ -152,9 +152,9 @@ def _visit(names: Mapping[str, Notation], node: Node, args: list[_Set]) -> _Set:
             return _number(node.value)
         case "add" | "sub":
             sign = _Piece(" + " if node.op == "add" else " - ", 2.2, 0)
-            return _join(args[0], sign, arg(1, int(node.op == "sub")), tightness=SUM)
+            return _join(args[0], sign, arg(1, int(node.op == "sub")), precedence=SUM)
         case "neg":
-            return _join(_Piece("-", 1.4), arg(0, PRODUCT), tightness=PRODUCT)
+            return _join(_Piece("-", 1.4), arg(0, PRODUCT), precedence=PRODUCT)
         case "mul":
             return _product(arg(0, PRODUCT), arg(1, PRODUCT))
         case "div" if max(a.width for a in args) < LINE * 0.6 and r"\frac" not in args[0].text:
@@ -162,22 +162,22 @@ def _visit(names: Mapping[str, Notation], node: Node, args: list[_Set]) -> _Set:
             return _whole(rf"\frac{{{args[0].text}}}{{{args[1].text}}}", width, PRODUCT)
         case "div" if args[1].width < LINE * 0.6:
             inverse = _whole(rf"\frac{{1}}{{{args[1].text}}}", args[1].width + 0.6)
-            loose = args[0].tightness < PRODUCT or args[0].text[0] == "-"
+            loose = args[0].precedence < PRODUCT or args[0].text[0] == "-"
             return _product(inverse, _bracketed(args[0]) if loose else args[0])
         case "div":
-            return _join(arg(0, PRODUCT), _Piece(r" \big/ ", 1.5, 1), arg(1, ATOM), tightness=SUM)
+            return _join(arg(0, PRODUCT), _Piece(r" \big/ ", 1.5, 1), arg(1, ATOM), precedence=SUM)
         case "pow":
             exponent = _Piece(f"^{{{args[1].text}}}", 0.6 * args[1].width)
-            return _join(arg(0, ATOM), exponent, tightness=POWER)
+            return _join(arg(0, ATOM), exponent, precedence=POWER)
         case "sqrt" if args[0].width < LINE * 0.6:
             return _whole(rf"\sqrt{{{args[0].text}}}", args[0].width + 2, POWER)
     return _notated(node, args)
 
 
-def _notated(node: Node, args: list[_Set]) -> _Set:
+def _notated(node: Node, args: list[_Box]) -> _Box:
     """Functions, functionals and the marks of an optimality system."""
     first, comma = args[0], _Piece(r",\ ", 1.2, 0)
-    operand = first if first.tightness > SUM else _bracketed(first)
+    operand = first if first.precedence > SUM else _bracketed(first)
     listed = _join(first, *(part for other in args[1:] for part in (comma, other)))
     match node.op:
         case "rate":
@@ -194,22 +194,22 @@ def _notated(node: Node, args: list[_Set]) -> _Set:
             return _bracketed(first, "|", "|")
         case "min" | "max":
             return _join(
-                _Piece(f"\\{node.op}", 3.5), _bracketed(listed, r"\{", r"\}"), tightness=POWER
+                _Piece(f"\\{node.op}", 3.5), _bracketed(listed, r"\{", r"\}"), precedence=POWER
             )
         case "integral" | "period":
             sign = r"\int_0^{t_f} " if node.op == "integral" else r"\int_{\text{period}} "
-            return _join(_Piece(sign, 5), operand, _Piece(r"\,dt", 2), tightness=PRODUCT)
+            return _join(_Piece(sign, 5), operand, _Piece(r"\,dt", 2), precedence=PRODUCT)
         case "final" if node.args[0].op == "symbol":
-            return _join(first, _Piece("(t_f)", 3), tightness=POWER)
+            return _join(first, _Piece("(t_f)", 3), precedence=POWER)
         case "final":
-            return _join(_bracketed(first, "[", "]"), _Piece("_{t = t_f}", 3), tightness=POWER)
+            return _join(_bracketed(first, "[", "]"), _Piece("_{t = t_f}", 3), precedence=POWER)
         case "peak":
-            return _join(_Piece(r"\max_t", 3.5), _bracketed(first), tightness=POWER)
+            return _join(_Piece(r"\max_t", 3.5), _bracketed(first), precedence=POWER)
     function = _FUNCTIONS.get(node.op, rf"\operatorname{{{node.op}}}")
-    return _join(_Piece(function, len(node.op)), _bracketed(listed), tightness=POWER)
+    return _join(_Piece(function, len(node.op)), _bracketed(listed), precedence=POWER)
 
 
-def _number(value: float) -> _Set:
+def _number(value: float) -> _Box:
     if fraction := as_fraction(value):
         sign = "-" if value < 0 else ""
         return _whole(rf"{sign}\tfrac{{{abs(fraction[0])}}}{{{fraction[1]}}}", 2, PRODUCT)
@@ -220,7 +220,7 @@ def _number(value: float) -> _Set:
     return _whole(f"{factor}10^{{{exponent}}}", len(digits) + 5, PRODUCT)
 
 
-def _product(left: _Set, right: _Set) -> _Set:
+def _product(left: _Box, right: _Box) -> _Box:
     """Side by side: with a dot before a number, and a little space beside a word."""
     if right.text[0].isdigit():
         between = _Piece(r" \cdot ", 1.3, 1)
@@ -228,4 +228,4 @@ def _product(left: _Set, right: _Set) -> _Set:
         between = _Piece(r"\,", 0.3, 1)
     else:
         between = _Piece(" ", 0, 1)
-    return _join(left, between, right, tightness=PRODUCT)
+    return _join(left, between, right, precedence=PRODUCT)

@@ -1,7 +1,7 @@
 """Placing a directed graph in layers, so that most arrows point one way and few cross.
 
-This is Sugiyama's method. Nodes stand in the even layers, and an edge has a waypoint in every layer
-that it passes, so it goes round the nodes and has room for a label.
+This is the method of Sugiyama, Tagawa and Toda (1981). Nodes stand in the even layers, and an edge
+has a waypoint in every layer that it passes, so it goes round the nodes and has room for a label.
 """
 
 from __future__ import annotations
@@ -38,7 +38,7 @@ def arrange(count: int, edges: Sequence[Edge]) -> Layout:
     layers = [[n for n, own in enumerate(layer) if own == k] for k in range(max(layer) + 1)]
     links = [pair for route in routes for pair in pairwise(route)]
     forward = [(a, b) if layer[a] < layer[b] else (b, a) for a, b in links]
-    return Layout(_untangled(layers, forward), routes)
+    return Layout(_fewest_crossings(layers, forward), routes)
 
 
 def spread(layout: Layout, sizes: Sequence[float]) -> list[float]:
@@ -76,8 +76,8 @@ def _ranks(count: int, edges: Sequence[Edge]) -> list[int]:
     return ranks
 
 
-def _untangled(layers: list[list[int]], links: Sequence[Edge]) -> list[list[int]]:
-    """Sweep both ways, sorting each layer by where its neighbours stand; keep the best."""
+def _fewest_crossings(layers: list[list[int]], links: Sequence[Edge]) -> list[list[int]]:
+    """Sweep both ways, sorting each layer by its neighbours' barycentres; keep the best."""
     sides: tuple[dict[int, list[int]], ...] = ({}, {})
     for a, b in links:
         sides[0].setdefault(b, []).append(a)
@@ -91,7 +91,7 @@ def _untangled(layers: list[list[int]], links: Sequence[Edge]) -> list[list[int]
     for sweep in range(2 * _SWEEPS):
         side = sides[sweep % 2]
         for members in layers[:: -1 if sweep % 2 else 1]:
-            # Ties are broken the other way in every second pair of sweeps, to get out of a rut.
+            # Ties are broken the other way in every second pair of sweeps, to escape a cycle.
             turn = -1 if sweep % 4 > 1 else 1
             members.sort(key=lambda n: (fmean(place[m] for m in side.get(n, [n])), turn * place[n]))
             place.update({node: index for index, node in enumerate(members)})

@@ -20,12 +20,12 @@ _RELATIONS = {"=": "=", "<=": "≤", ">=": "≥", "in": "∈"}
 _THIN = '<mspace width="0.17em"></mspace>'
 
 
-class _Set(NamedTuple):
+class _Box(NamedTuple):
     """A formula as the pieces between which a line may break."""
 
     pieces: tuple[str, ...]
     width: float  # an estimate, in letters
-    tightness: int = ATOM
+    precedence: int = ATOM
     tall: bool = False
     subscripted: bool = False  # a name, whose superscript goes above its subscript
 
@@ -59,37 +59,37 @@ def display(equations: Sequence[Equation], names: Mapping[str, Notation]) -> str
     return f'<div class="{kind}">{"".join(rows)}</div>'
 
 
-def _html(whole: _Set) -> str:
+def _html(whole: _Box) -> str:
     return "<wbr>".join(f'<math displaystyle="true">{piece}</math>' for piece in whole.pieces)
 
 
-def _mark(markup: str, width: float, tightness: int = ATOM, tall: bool = False) -> _Set:
-    return _Set((markup,), width, tightness, tall)
+def _mark(markup: str, width: float, precedence: int = ATOM, tall: bool = False) -> _Box:
+    return _Box((markup,), width, precedence, tall)
 
 
-def _sign(sign: str) -> _Set:
+def _sign(sign: str) -> _Box:
     return _mark(f'<mo form="infix">{sign}</mo>', 2)
 
 
 _MINUS = _mark('<mo form="prefix" lspace="0" rspace="0">−</mo>', 1.4)
 
 
-def _chain(*parts: _Set, tightness: int = ATOM) -> _Set:
+def _chain(*parts: _Box, precedence: int = ATOM) -> _Box:
     """One after another, with a break allowed between them if the whole is long."""
     pieces = tuple(piece for part in parts for piece in part.pieces)
     width, tall = sum(part.width for part in parts), any(part.tall for part in parts)
-    return _Set(("".join(pieces),) if width <= _WHOLE else pieces, width, tightness, tall)
+    return _Box(("".join(pieces),) if width <= _WHOLE else pieces, width, precedence, tall)
 
 
-def _glue(*parts: _Set, tightness: int = ATOM) -> _Set:
+def _glue(*parts: _Box, precedence: int = ATOM) -> _Box:
     """One after another, with no break between them."""
     pieces = [""]
     for part in parts:
         pieces[-1:] = [pieces[-1] + part.pieces[0], *part.pieces[1:]]
-    return _chain(*parts, tightness=tightness)._replace(pieces=tuple(pieces))
+    return _chain(*parts, precedence=precedence)._replace(pieces=tuple(pieces))
 
 
-def _bracketed(inner: _Set, pair: str = "()") -> _Set:
+def _bracketed(inner: _Box, pair: str = "()") -> _Box:
     """Brackets of a fixed size, since those that stretch cannot span pieces."""
     size = 'stretchy="true" symmetric="true" minsize="2.1em" maxsize="2.1em"'
     size = size if inner.tall else 'stretchy="false"'
@@ -97,25 +97,25 @@ def _bracketed(inner: _Set, pair: str = "()") -> _Set:
     return _glue(left, inner, right)
 
 
-def _scripted(base: _Set, tag: str, script: str, width: float = 1) -> _Set:
+def _scripted(base: _Box, tag: str, script: str, width: float = 1) -> _Box:
     """With a `sup` or `sub` script on its last piece."""
     last = f"<m{tag}><mrow>{base.pieces[-1]}</mrow>{script}</m{tag}>"
     if base.subscripted and tag == "sup":
         inner = base.pieces[-1].removeprefix("<msub>").removesuffix("</msub>")
         last = f"<msubsup>{inner}{script}</msubsup>"
-    return _Set((*base.pieces[:-1], last), base.width + width, POWER, base.tall)
+    return _Box((*base.pieces[:-1], last), base.width + width, POWER, base.tall)
 
 
-def _fraction(top: _Set, bottom: _Set, tightness: int = PRODUCT) -> _Set:
+def _fraction(top: _Box, bottom: _Box, precedence: int = PRODUCT) -> _Box:
     width = max(top.width, bottom.width) + 0.6
-    return _mark(f"<mfrac>{top.row}{bottom.row}</mfrac>", width, tightness, tall=True)
+    return _mark(f"<mfrac>{top.row}{bottom.row}</mfrac>", width, precedence, tall=True)
 
 
-def _word(text: str) -> _Set:
+def _word(text: str) -> _Box:
     return _mark(f'<mi mathvariant="normal">{escape(text)}</mi>', len(text))
 
 
-def _name(notation: Notation) -> _Set:
+def _name(notation: Notation) -> _Box:
     base = notation.base
     if base.isdigit():
         whole = _mark(f"<mn>{base}</mn>", len(base))
@@ -127,12 +127,12 @@ def _name(notation: Notation) -> _Set:
         return whole
     script = "<mrow>" + '<mo rspace="0">,</mo>'.join(part.row for part in below) + "</mrow>"
     width = 0.7 * sum(part.width for part in below)
-    return _scripted(whole, "sub", script, width)._replace(tightness=ATOM, subscripted=True)
+    return _scripted(whole, "sub", script, width)._replace(precedence=ATOM, subscripted=True)
 
 
-def _number(value: float) -> _Set:
+def _number(value: float) -> _Box:
     if value < 0:
-        return _glue(_MINUS, _number(-value), tightness=PRODUCT)
+        return _glue(_MINUS, _number(-value), precedence=PRODUCT)
     if fraction := as_fraction(value):
         return _fraction(_number(fraction[0]), _number(fraction[1]))
     digits, exponent = scientific(value)
@@ -140,26 +140,26 @@ def _number(value: float) -> _Set:
     if exponent is None:
         return number
     power = _scripted(_number(10), "sup", _number(exponent).row)
-    return power if digits == "1" else _glue(number, _sign("×"), power, tightness=PRODUCT)
+    return power if digits == "1" else _glue(number, _sign("×"), power, precedence=PRODUCT)
 
 
-def _product(left: _Set, right: _Set) -> _Set:
+def _product(left: _Box, right: _Box) -> _Box:
     """Side by side: with a dot before a number, and a little space beside a word."""
     if right.pieces[0].removeprefix("<msup><mrow>").startswith("<mn>"):
         right = _glue(_sign("·"), right)
     elif 'class="word"' in left.pieces[-1] + right.pieces[0]:
         right = _glue(_mark(_THIN, 0.3), right)
     join = _glue if min(left.width, right.width) < 4 and left.width < 2 * _WHOLE else _chain
-    return join(left, right, tightness=PRODUCT)
+    return join(left, right, precedence=PRODUCT)
 
 
-def _typeset(node: Node, names: Mapping[str, Notation]) -> _Set:
+def _typeset(node: Node, names: Mapping[str, Notation]) -> _Box:
     return fold([node], partial(_visit, names))[0]
 
 
-def _visit(names: Mapping[str, Notation], node: Node, args: list[_Set]) -> _Set:
-    def arg(index: int, least: int) -> _Set:
-        loose = args[index].tightness < least or (index and args[index].negative)
+def _visit(names: Mapping[str, Notation], node: Node, args: list[_Box]) -> _Box:
+    def arg(index: int, least: int) -> _Box:
+        loose = args[index].precedence < least or (index and args[index].negative)
         return _bracketed(args[index]) if loose else args[index]
 
     match node.op:
@@ -168,11 +168,11 @@ def _visit(names: Mapping[str, Notation], node: Node, args: list[_Set]) -> _Set:
         case "constant":
             return _number(node.value)
         case "add":
-            return _chain(args[0], _glue(_sign("+"), arg(1, SUM)), tightness=SUM)
+            return _chain(args[0], _glue(_sign("+"), arg(1, SUM)), precedence=SUM)
         case "sub":
-            return _chain(args[0], _glue(_sign("−"), arg(1, PRODUCT)), tightness=SUM)
+            return _chain(args[0], _glue(_sign("−"), arg(1, PRODUCT)), precedence=SUM)
         case "neg":
-            return _glue(_MINUS, arg(0, PRODUCT), tightness=PRODUCT)
+            return _glue(_MINUS, arg(0, PRODUCT), precedence=PRODUCT)
         case "mul":
             return _product(arg(0, PRODUCT), arg(1, PRODUCT))
         case "div" if args[1].width <= 1.3 * _WHOLE:
@@ -181,7 +181,7 @@ def _visit(names: Mapping[str, Notation], node: Node, args: list[_Set]) -> _Set:
             top = _bracketed(args[0]) if args[0].negative else arg(0, PRODUCT)
             return _product(_fraction(_number(1), args[1]), top)
         case "div":
-            return _chain(arg(0, PRODUCT), _glue(_sign("/"), arg(1, ATOM)), tightness=SUM)
+            return _chain(arg(0, PRODUCT), _glue(_sign("/"), arg(1, ATOM)), precedence=SUM)
         case "pow":
             return _scripted(arg(0, ATOM), "sup", args[1].row, 0.6 * args[1].width)
         case "sqrt" if args[0].width <= _WHOLE:
@@ -191,7 +191,7 @@ def _visit(names: Mapping[str, Notation], node: Node, args: list[_Set]) -> _Set:
     return _notated(node, args)
 
 
-def _notated(node: Node, args: list[_Set]) -> _Set:
+def _notated(node: Node, args: list[_Box]) -> _Box:
     """Functions, functionals and the marks of an optimality system."""
     first, comma = args[0], _mark('<mo form="infix" lspace="0">,</mo>', 1)
     listed = _chain(*(_glue(arg, comma) for arg in args[:-1]), args[-1])
@@ -211,18 +211,18 @@ def _notated(node: Node, args: list[_Set]) -> _Set:
         case "abs":
             return _bracketed(first, "||")
         case "min" | "max":
-            return _glue(_word(node.op), _bracketed(listed, "{}"), tightness=POWER)
+            return _glue(_word(node.op), _bracketed(listed, "{}"), precedence=POWER)
         case "integral" | "period":
             whole = node.op == "integral"
             ends = f"<mn>0</mn>{end.row}" if whole else "<mi>period</mi><mrow></mrow>"
             sign = _mark(f"<msubsup><mo>∫</mo>{ends}</msubsup>", 4, tall=True)
-            body = first if first.tightness > SUM else _bracketed(first)
-            return _glue(sign, body, _mark(_THIN, 0.3), d, t, tightness=PRODUCT)
+            body = first if first.precedence > SUM else _bracketed(first)
+            return _glue(sign, body, _mark(_THIN, 0.3), d, t, precedence=PRODUCT)
         case "final" if node.args[0].op == "symbol":
-            return _glue(first, _bracketed(end), tightness=POWER)
+            return _glue(first, _bracketed(end), precedence=POWER)
         case "final":
             return _scripted(_bracketed(first, "[]"), "sub", _glue(t, _sign("="), end).row, 3)
         case "peak":
-            return _glue(_scripted(_word("max"), "sub", t.row), _bracketed(first), tightness=POWER)
+            return _glue(_scripted(_word("max"), "sub", t.row), _bracketed(first), precedence=POWER)
     function = _word("ln" if node.op == "log" else node.op)
-    return _glue(_mark(_THIN, 0.3), function, _bracketed(listed), tightness=POWER)
+    return _glue(_mark(_THIN, 0.3), function, _bracketed(listed), precedence=POWER)

@@ -121,10 +121,10 @@ def _from_expressions(model: Model, controls: Mapping[str, float | str]) -> Piec
     for _ in range(12):
         given, truth = Piecewise.through(edges, points, values(points)), values(_ENDS)
         errors = np.abs(given.at_fractions(_ENDS) - truth).max(axis=-1)
-        rough = (errors > 1e-9 * np.abs(truth).max(axis=(1, 2))[:, None]).any(axis=0)
-        if not rough.any() or len(edges) > 10_000:
+        unresolved = (errors > 1e-9 * np.abs(truth).max(axis=(1, 2))[:, None]).any(axis=0)
+        if not unresolved.any() or len(edges) > 10_000:
             break
-        edges = subdivide(edges, np.where(rough, 4, 1))
+        edges = subdivide(edges, np.where(unresolved, 4, 1))
     return given
 
 

@@ -67,11 +67,11 @@ def _header(rows: Sequence[Row], expect: Sequence[str]) -> int:
     valued = [any(map(is_value, row.filled)) for row in rows[: SEARCHED_ROWS + 1]] + [False]
     widest = max(len(row.filled) for row in rows[:SEARCHED_ROWS])
 
-    def merit(index: int) -> tuple[int, ...]:
+    def score(index: int) -> tuple[int, ...]:
         filled = len(rows[index].filled)
         return filled >= min(2, widest), counts[index], not valued[index], filled, valued[index + 1]
 
-    top = max(range(len(counts)), key=merit)
+    top = max(range(len(counts)), key=score)
     if not counts[top] and all(map(is_value, rows[top].filled)):
         raise InputError("has no header; add a first row that names the columns")
     return top

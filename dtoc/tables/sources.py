@@ -67,15 +67,15 @@ def text_rows(text: str, expect: Sequence[str]) -> tuple[list[Row], str]:
     if stated := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
         text, separator = text[stated.end() :], stated[1]
     else:
-        merits = {each: _merit(text, each, expect) for each in _SEPARATORS}
+        scores = {each: _score(text, each, expect) for each in _SEPARATORS}
         # Dates and names hold spaces, so spaces separate only where nothing else does as well.
-        if any(count > 1 or named > 1 for named, count in map(merits.__getitem__, "\t;,|")):
-            del merits[" "]
-        separator = max(merits, key=merits.__getitem__)
+        if any(count > 1 or named > 1 for named, count in map(scores.__getitem__, "\t;,|")):
+            del scores[" "]
+        separator = max(scores, key=scores.__getitem__)
     return _limited(_split(text, separator)), separator
 
 
-def _merit(text: str, separator: str, expect: Sequence[str]) -> tuple[int, int]:
+def _score(text: str, separator: str, expect: Sequence[str]) -> tuple[int, int]:
     """The expected names that a separator brings out, and the rows it cuts to one width."""
     rows: list[Row] = []
     with suppress(InputError):
@@ -153,13 +153,13 @@ def _workbook_rows(data: bytes, sheet: str | None, expect: Sequence[str]) -> tup
         if not chosen:
             raise unknown("sheet", sheet, names)
     else:
-        merits = {}
+        scores = {}
         for name in (name for name in names if values[name].sheet_state == "visible"):
             top = _limited(islice(rows(name), SEARCHED_ROWS))
             valued = any(len(row.filled) > 1 and any(map(is_value, row.filled)) for row in top)
-            merits[name] = valued, max(matches(top, expect), default=0)
-        chosen = [name for name, merit in merits.items() if merit == max(merits.values())]
-        if len(chosen) > 1 and merits[chosen[0]][0]:
+            scores[name] = valued, max(matches(top, expect), default=0)
+        chosen = [name for name, score in scores.items() if score == max(scores.values())]
+        if len(chosen) > 1 and scores[chosen[0]][0]:
             listed = ", ".join(map(quoted, chosen[:10]))
             raise InputError(f"has a table on each of the sheets {listed}; choose with --sheet")
     return _limited(rows(chosen[0])), chosen[0]

@@ -1,4 +1,4 @@
-"""What is said of a problem before it is solved: its flows, its equations and its numbers."""
+"""A problem as HTML, and as a report's blocks: its flows, its equations and its numbers."""
 
 from __future__ import annotations
 

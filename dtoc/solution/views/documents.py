@@ -1,4 +1,4 @@
-"""A solution on a page, and as files."""
+"""A solution as HTML, as a folder of files, and as the blocks of a report's sections."""
 
 from __future__ import annotations
 
