@@ -12,17 +12,63 @@ from dtoc.pickling import stored
 
 @stored
 class DtocError(Exception):
-    """Base of every error that dtoc raises on purpose."""
+    """Base of every error that dtoc raises on purpose.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> issubclass(dtoc.InputError, dtoc.DtocError), issubclass(dtoc.SolveError, dtoc.DtocError)
+    (True, True)
+    """
 
 
 @stored
 class InputError(DtocError, ValueError):
-    """A file, name or setting is wrong. The message gives the place, then the cause."""
+    """A file, name or setting is wrong. The message gives the place, then the cause.
+
+    It is also a `ValueError`.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> try:
+    ...     dtoc.load("sir").with_parameters(betta=0.2)
+    ... except dtoc.InputError as error:
+    ...     print(error)
+    sir: unknown parameter 'betta' (did you mean 'beta'?)
+    """
 
 
 @stored
 class SolveError(DtocError):
-    """A computation gave no trustworthy result. `solution` is the last iterate, if any."""
+    """A computation gave no trustworthy result.
+
+    Parameters
+    ----------
+    message : str
+        What went wrong.
+    solution : object, optional
+        The result as far as it got.
+    status : str, optional
+        Put in front of the message, as in ``failed: ...``.
+
+    Attributes
+    ----------
+    solution : object or None
+        The result that ``check=False`` would have returned: from `solve`, the last iterate as a
+        `Solution`. None if there is none.
+    reason : str
+        The message without `status` in front.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> try:
+    ...     dtoc.solve(dtoc.load("sir"), method="fbsm", options={"max_sweeps": 1})
+    ... except dtoc.SolveError as error:
+    ...     print(error.solution.status)
+    failed
+    """
 
     def __init__(self, message: str, solution: Any = None, *, status: str = "") -> None:
         super().__init__(f"{status}: {message}" if status else message)
@@ -34,7 +80,27 @@ class SolveError(DtocError):
 
 @stored
 class InfeasibleError(SolveError):
-    """No policy meets the constraints. `solution.conflicts` says which, and by how much."""
+    """No policy meets the constraints.
+
+    It is a `SolveError`, and is made in the same way. Its ``solution.conflicts`` says which
+    constraints are at fault, and by how much.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=1,
+    ...     minimize="integral(u^2)",
+    ...     states={"x": {"initial": 0, "rate": "u"}},
+    ...     controls={"u": {"min": 0, "max": 1}},
+    ...     constraints={"target": "final(x) >= 2"},
+    ... )
+    >>> try:
+    ...     dtoc.solve(problem)
+    ... except dtoc.InfeasibleError as error:
+    ...     print([conflict.name for conflict in error.solution.conflicts])
+    ['target']
+    """
 
 
 @contextmanager

@@ -30,17 +30,75 @@ def solve(
     progress: Callable[[str], None] | None = None,
     check: bool = True,
 ) -> Solution:
-    """Find an optimal policy and verify it to the relative tolerance `tol`.
+    """Find a locally optimal policy, and verify it by an independent replay.
 
-    `method` is `direct` (collocation and Ipopt), `fbsm` (a safeguarded sweep) or `textbook` (the
-    plain sweep). The mesh adapts, unless a number of uniform `elements` or the times of a `mesh`
-    fix it. `degree` is the number of Radau points in an element.
-    `start` is the solution of a nearby problem to begin from. `starts` above 1 adds random starts
-    drawn from `seed`. `options` go to Ipopt, or to the sweep, and `log` prints its iterations.
-    `progress` is called with a line of text as the work goes on.
+    Parameters
+    ----------
+    problem : Problem
+        What to solve, under its chosen strategy.
+    method : {"direct", "fbsm", "textbook"}, default "direct"
+        Radau collocation and Ipopt; a safeguarded forward-backward sweep; or the plain sweep that
+        papers use, which ignores constraints.
+    tol : float, default 1e-6
+        The relative accuracy that the certificate must show, from 1e-10 to 0.1.
+    elements : int, optional
+        A fixed mesh of this many equal elements (for a sweep, steps), up to 20,000. By default
+        the mesh adapts, but `textbook` takes 1,000 steps.
+    mesh : sequence of float, optional
+        In place of `elements`, the rising times of a fixed mesh, from 0 to the final time. For
+        the direct method only.
+    degree : int, optional
+        The Radau points in an element, from 1 to 9; by default 3. For the direct method only.
+    start : Solution, optional
+        The solution of a nearby problem, with the same states and controls, to begin from.
+    starts : int, default 1
+        Above 1, random starts are added, and the result lists the distinct `local_optima`. For
+        the direct method only.
+    seed : int, default 0
+        Of the random starts.
+    options : mapping, optional
+        Ipopt's options by name; for a sweep, `max_sweeps`; for `textbook` also `weight` (of the
+        new controls in each average) and `threshold` (of the relative change at which it stops).
+    log : bool, default False
+        Print the solver's iterations.
+    progress : callable, optional
+        Called with a line of text as the work goes on.
+    check : bool, default True
+        With False, a result that is not ``optimal`` is returned instead of raised.
 
-    Unless the result is `optimal`, a SolveError that carries it is raised; `check=False` returns
-    it instead.
+    Returns
+    -------
+    Solution
+        The policy, its states and costates, and its certificate.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or the problem is of a kind that the direct method refuses.
+    InfeasibleError
+        With `check`, if the direct method finds that the constraints cannot be met.
+    SolveError
+        With `check`, if the result is ``inaccurate`` or ``failed``; its `solution` is that
+        result. Whatever `check` is, if a sweep does not apply or has no result at all.
+
+    See Also
+    --------
+    simulate : The run under a policy that you give.
+
+    Examples
+    --------
+    The optimum of this linear-quadratic problem is tanh(1) = 0.76159...
+
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=1,
+    ...     minimize="integral(x^2 + u^2)",
+    ...     states={"x": {"initial": 1, "rate": "u"}},
+    ...     controls={"u": {"min": -1, "max": 1}},
+    ... )
+    >>> solution = dtoc.solve(problem)
+    >>> solution.status, round(solution.objective, 4)
+    ('optimal', 0.7616)
     """
     began = time.perf_counter()
     model_of(problem)

@@ -29,7 +29,29 @@ class ArcKind(StrEnum):
 
 @stored
 class Arc(NamedTuple):
-    """A stretch of time on which a control is at its `min` or `max`, `interior`, or `off`."""
+    """A stretch of time on which a control is at one bound, between its bounds, or off.
+
+    Attributes
+    ----------
+    kind : str
+        ``min``, ``max``, ``interior``, or ``off`` (outside its window, or not in the strategy).
+    start, stop : float
+        Its ends. A control's arcs adjoin, and run from 0 to the final time.
+
+    Examples
+    --------
+    The optimal control here is min(1, 2 - t).
+
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=2,
+    ...     minimize="integral(u^2/2 - x)",
+    ...     states={"x": {"initial": 0, "rate": "u"}},
+    ...     controls={"u": {"max": 1}},
+    ... )
+    >>> [(arc.kind, round(arc.stop, 2)) for arc in dtoc.solve(problem).arcs["u"]]
+    [('max', 1.0), ('interior', 2.0)]
+    """
 
     kind: str
     start: float

@@ -26,7 +26,44 @@ def objective_scale(objective: float, floor: float) -> float:
 @stored
 @dataclass(frozen=True)
 class Certificate:
-    """What an independent replay of the controls shows. Errors are relative; NaN if unknown."""
+    """What an independent replay of a solver's controls shows.
+
+    One that passes shows a local optimum; it cannot exclude a better policy far from it. If the
+    replay itself failed, what it would have measured is NaN.
+
+    Attributes
+    ----------
+    tolerance : float
+        The `tol` of the solve.
+    replayed_objective : float
+        The objective when the controls are run through LSODA.
+    objective_error : float
+        Its relative difference from the solver's own figure. At most `tolerance` passes.
+    constraint_violation : float
+        The most by which any constraint is broken, relative to its size. At most 10 times
+        `tolerance` passes.
+    worst_constraint : str or None
+        That constraint's name; None if all of them hold.
+    stationarity : float
+        The relative gain in the objective that the Hamiltonian predicts from better controls.
+    stationarity_tolerance : float
+        The most that passes for that: `tolerance`, or more where a control switches.
+    failures : tuple of str
+        A sentence for each check that failed.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=1,
+    ...     minimize="integral(x^2 + u^2)",
+    ...     states={"x": {"initial": 1, "rate": "u"}},
+    ...     controls={"u": {"min": -1, "max": 1}},
+    ... )
+    >>> certificate = dtoc.solve(problem).certificate
+    >>> certificate.passed, round(certificate.replayed_objective, 4)  # tanh(1)
+    (True, 0.7616)
+    """
 
     tolerance: float
     replayed_objective: float
@@ -39,6 +76,7 @@ class Certificate:
 
     @property
     def passed(self) -> bool:
+        """Whether every check was met, so that `failures` is empty."""
         return not self.failures
 
 

@@ -31,7 +31,32 @@ def bundled() -> dict[str, Path]:
 
 
 def load(source: PathLike) -> Problem:
-    """The problem in the file `source`, or the bundled problem of that name."""
+    """Read a problem file, or take one of the bundled problems.
+
+    Parameters
+    ----------
+    source : str or path-like
+        The path of a TOML file, or a name that ``dtoc list`` shows, such as ``"sir"``. A bundled
+        name wins over a file of the same name; write ``"./sir"`` for the file.
+
+    Returns
+    -------
+    Problem
+        With every control in use. If the file gives no `name`, it has the file's.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or is not a valid problem. The message names the file and,
+        where it can, the key.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.load("sir")
+    >>> problem
+    <Problem 'sir': states S, I, R; controls u>
+    """
     path = Path(source)
     if str(source) in bundled():
         path = bundled()[str(source)]

@@ -22,7 +22,48 @@ Strategy = str | tuple[str, ...] | None
 
 @stored
 class Problem:
-    """An optimal control problem. The keyword arguments are the keys of a problem file."""
+    """An optimal control problem. It is immutable: each ``with_...`` method gives a changed copy.
+
+    Parameters
+    ----------
+    **fields
+        The keys of a problem file, with a dict for each table. Wherever a number may stand, so
+        may an expression of parameters. These are required:
+
+        - `horizon`: the final time, or ``{"min": ..., "max": ...}`` for a free one;
+        - `minimize` or `maximize`: an expression of ``integral()``, ``final()`` and ``peak()``;
+        - `states`: by name, `initial` and `rate`, and optionally `min`, `max` and `label`.
+
+        These are optional:
+
+        - `controls`: by name, any of `min`, `max`, `label`, `start`, `stop` and `hold`;
+        - `parameters`, `definitions`, `outcomes`: numbers or expressions, by name;
+        - `constraints`: texts such as ``"I <= 700"``, by name;
+        - `strategies`: by name, a list of controls, or `controls` and an objective of its own;
+        - `epidemic`: `new_infections` by state, and optionally `infected` and `disease_free`;
+        - `name`, `description`, `source`: text; and `format`, which is 1.
+
+    Raises
+    ------
+    InputError
+        If a field is missing, unknown or wrong. The message starts with its key.
+
+    See Also
+    --------
+    load : The same from a file.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=1,
+    ...     minimize="integral(x^2 + u^2)",
+    ...     states={"x": {"initial": 1, "rate": "u"}},
+    ...     controls={"u": {"min": -1, "max": 1}},
+    ... )
+    >>> problem.states, problem.controls
+    (('x',), ('u',))
+    """
 
     __slots__ = ("_fields", "_model", "_origin", "_strategy")
     _fields: dict[str, Any]
@@ -35,19 +76,22 @@ class Problem:
 
     @property
     def name(self) -> str:
+        """The name in titles and summaries; ``"problem"`` if none was given."""
         return str(self._fields.get("name", "problem"))
 
     @property
     def description(self) -> str:
+        """The text of the `description` field; empty if none was given."""
         return str(self._fields.get("description", ""))
 
     @property
     def parameters(self) -> Mapping[str, float]:
-        """Each parameter's value, those given by a formula included."""
+        """Each parameter's value by name, those given by a formula included."""
         return self._model.parameters
 
     @property
     def states(self) -> tuple[str, ...]:
+        """The states' names, in the order in which they were declared."""
         return tuple(self._fields["states"])
 
     @property
@@ -57,28 +101,78 @@ class Problem:
 
     @property
     def constraints(self) -> Mapping[str, str]:
+        """Each constraint's text by name. The states' `min` and `max` are not among them."""
         return FrozenDict(self._fields.get("constraints", {}))
 
     @property
     def strategies(self) -> tuple[str, ...]:
+        """The names of the declared strategies, for `with_strategy`."""
         return tuple(self._fields.get("strategies", ()))
 
     @property
     def strategy(self) -> Strategy:
-        """What `with_strategy` chose; None when every control is in use."""
+        """What `with_strategy` chose: a name, a tuple of controls, or None for all of them."""
         return self._strategy
 
     def with_strategy(self, strategy: str | Sequence[str] | None) -> Problem:
-        """Use a named strategy, a list of controls, `"none"` for no control, or None for all."""
+        """Choose which controls are in use. The others are held at 0.
+
+        Parameters
+        ----------
+        strategy : str, list of str, tuple of str or None
+            The name of a strategy, the names of controls, ``"none"`` for no control, or None for
+            all of them. A named strategy may bring its own objective.
+
+        Returns
+        -------
+        Problem
+            A copy with this choice in place of any earlier one.
+
+        Raises
+        ------
+        InputError
+            If there is no such strategy or control.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> problem = dtoc.load("sir")
+        >>> problem.with_strategy("none").strategy, problem.with_strategy(["u"]).strategy
+        ('none', ('u',))
+        """
         if isinstance(strategy, list | tuple):
             return build(self._fields, tuple(strategy), self._origin)
         return build(self._fields, None if strategy is None else str(strategy), self._origin)
 
     def with_parameters(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Problem:
-        """Change parameters, or `horizon`. Parameters that depend on a changed one follow it.
+        """Change parameters, or other numbers. Parameters that depend on a changed one follow it.
 
-        A dotted name reaches other numbers: `S.initial`, `u1.max`, `u1.start`, `*.hold` (every
-        control), or `beds.limit` (the limit of the constraint named `beds`).
+        Parameters
+        ----------
+        values : mapping, optional
+            Numbers or expressions, by name. A name is a parameter, ``horizon``, or a dotted name:
+            ``S.initial``, ``u1.max``, ``u1.start``, ``*.hold`` (of every control), or
+            ``beds.limit`` (the limit of the constraint named ``beds``).
+        **named
+            The same as keywords, which win over `values`.
+
+        Returns
+        -------
+        Problem
+            A changed copy, with the same strategy.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, or a value makes the problem invalid.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> problem = dtoc.load("sir")
+        >>> changed = problem.with_parameters({"beds.limit": 800}, beta=0.25)
+        >>> changed.parameters["beta"], changed.constraints["beds"]
+        (0.25, 'I <= 800')
         """
         fields = self.to_dict()
         with located(self._origin):
@@ -87,7 +181,33 @@ class Problem:
         return build(fields, self._strategy, self._origin)
 
     def with_constraints(self, /, *unnamed: str, **named: str | None) -> Problem:
-        """Add constraints. One with a name in use replaces that one, and None removes it."""
+        """Add, replace or remove constraints.
+
+        Parameters
+        ----------
+        *unnamed : str
+            Constraints such as ``"I <= 700"``, each of which goes by its text. One with
+            ``integral()``, ``final()`` or ``peak()`` holds once; any other, at all times.
+        **named : str or None
+            Constraints by name. One with a name in use replaces that one, and None removes it.
+
+        Returns
+        -------
+        Problem
+            A changed copy, with the same strategy.
+
+        Raises
+        ------
+        InputError
+            If a text is not a valid constraint, or there is no such constraint to remove.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> problem = dtoc.load("sir")
+        >>> dict(problem.with_constraints(beds=None, budget="integral(u) <= 30").constraints)
+        {'budget': 'integral(u) <= 30'}
+        """
         constraints: dict[str, str | None] = dict(self.constraints)
         for name, text in named.items():
             if text is None and name not in constraints:
@@ -97,11 +217,37 @@ class Problem:
         return build(self._fields | {"constraints": kept}, self._strategy, self._origin)
 
     def to_dict(self) -> dict[str, Any]:
-        """A copy of the fields, as `Problem(**fields)` takes them. The strategy is not one."""
+        """Give the fields, to edit and pass to ``Problem(**fields)``.
+
+        Returns
+        -------
+        dict
+            A deep copy. The choice of strategy is not a field, and is left out.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> fields = dtoc.load("sir").to_dict()
+        >>> fields["outcomes"]["worst"] = "peak(I)"
+        >>> dtoc.Problem(**fields)
+        <Problem 'sir': states S, I, R; controls u>
+        """
         return copy.deepcopy(self._fields)
 
     def to_toml(self) -> str:
-        """The text of a problem file with these fields."""
+        """Give the text of a problem file with these fields.
+
+        Returns
+        -------
+        str
+            TOML that `load` reads, without the choice of strategy or the first file's comments.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> dtoc.load("sir").to_toml().splitlines()[:2]
+        ['format = 1', 'name = "sir"']
+        """
         return tomli_w.dumps({"format": FORMAT} | self._fields)
 
     def _set(self, fields: dict[str, Any], name: str, value: Any) -> None:

@@ -32,8 +32,32 @@ if TYPE_CHECKING:
 class Conflict:
     """A constraint that cannot be met together with the others.
 
-    `nearest` is the tightest limit within reach while the others hold, and `suggestion` a
-    constraint just inside it that can be met. Both are None if easing this one is not enough.
+    Attributes
+    ----------
+    name : str
+        The constraint's name; its text, if it has none.
+    text : str
+        The constraint as it was written.
+    nearest : float or None
+        The tightest limit within reach while the others hold. None if relaxing this one is not
+        enough, or if its limit is not a constant.
+    suggestion : str or None
+        A constraint with a slightly looser limit than that, which can be met. None if relaxing
+        this one is not enough.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=1,
+    ...     minimize="integral(u^2)",
+    ...     states={"x": {"initial": 0, "rate": "u"}},
+    ...     controls={"u": {"min": 0, "max": 1}},
+    ...     constraints={"target": "final(x) >= 2"},
+    ... )
+    >>> (conflict,) = dtoc.solve(problem, check=False).conflicts
+    >>> conflict.text, round(conflict.nearest, 3)
+    ('final(x) >= 2', 1.0)
     """
 
     name: str
@@ -57,7 +81,66 @@ class WarmStart:
 @stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """A policy, what it leads to, and how far that can be trusted. Tables are fresh copies."""
+    """A policy, what it leads to, and how far that can be trusted.
+
+    `solve`, `simulate` and `load_solution` make one. It is immutable, and its tables (`states`,
+    `controls`, `costates` and `path_prices`) are fresh copies.
+
+    Attributes
+    ----------
+    problem : Problem
+        What was solved or simulated.
+    status : str
+        ``optimal`` (a verified local optimum), ``inaccurate`` (converged, but the certificate
+        fails), ``infeasible``, ``failed`` or ``simulated``.
+    message : str
+        The reason for the status, with advice where there is any.
+    method : str
+        What made it, such as ``direct``, ``fbsm``, ``textbook`` or ``simulation``.
+    objective : float
+        The solver's own figure, or the simulation's; NaN if the problem is infeasible.
+    outcomes : mapping of str to float
+        The problem's outcomes, from the replay of the controls.
+    certificate : Certificate or None
+        The checks of that replay. None for a simulation or an infeasible problem.
+    shadow_prices : mapping of str to float
+        By constraint, the change in the optimal objective for each unit by which its limit is
+        raised. Empty for a simulation.
+    arcs : mapping of str to tuple of Arc
+        By control, when it is at a bound, between its bounds, or off. Empty for a simulation.
+    binding : mapping of str to tuple of (float, float)
+        By constraint, the spans of time in which it is at its limit or past it. One that holds
+        once has the whole horizon, or no span.
+    violations : mapping of str to float
+        By constraint, the most by which it is broken, relative to its size; 0 if it holds.
+    conflicts : tuple of Conflict
+        If the problem is infeasible, the constraints at fault.
+    local_optima : tuple of Solution
+        With `starts` above 1, the distinct optima that were found, best first.
+    iterations : int
+        Ipopt's iterations in all, or the number of sweeps.
+    seconds : float
+        The time that it took, by the clock.
+    settings : mapping
+        The arguments of `solve`, other than `problem`, `start`, `log`, `progress` and `check`.
+    statistics : mapping
+        Figures for diagnosis. Their keys may change.
+
+    Examples
+    --------
+    The optimal objective here is tanh(1) x(0)^2, so the first costate is 2 tanh(1).
+
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=1,
+    ...     minimize="integral(x^2 + u^2)",
+    ...     states={"x": {"initial": 1, "rate": "u"}},
+    ...     controls={"u": {"min": -1, "max": 1}},
+    ... )
+    >>> solution = dtoc.solve(problem)
+    >>> solution.status, round(float(solution.costates["x"].iloc[0]), 3)
+    ('optimal', 1.523)
+    """
 
     problem: Problem
     status: str
@@ -111,7 +194,10 @@ class Solution:
 
     @property
     def costates(self) -> pd.DataFrame:
-        """The change in the optimal objective for one more unit of each state, by time."""
+        """The change in the optimal objective for one more unit of each state, by time.
+
+        It has no columns if nothing was optimised.
+        """
         return self._table("costates", self.problem.states)
 
     @property
@@ -120,13 +206,69 @@ class Solution:
         return self._table("prices", [c.name for c in model_of(self.problem).path_constraints])
 
     def at(self, times: float | Sequence[float] | Array) -> pd.DataFrame:
-        """States and controls at any times within the horizon."""
+        """Give the states and controls at any times.
+
+        Parameters
+        ----------
+        times : float or sequence of float
+            From 0 to the final time. At a jump, a control has the value that starts there.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by time, with a column for each state and then for each control.
+
+        Raises
+        ------
+        InputError
+            If a time is not a number, or is outside the horizon.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> decay = dtoc.Problem(
+        ...     horizon=1, minimize="final(x)", states={"x": {"initial": 1, "rate": "-x"}}
+        ... )
+        >>> dtoc.simulate(decay).at([0, 1])["x"].round(4).tolist()  # exp(-t)
+        [1.0, 0.3679]
+        """
         times = self._checked(times)
         values = np.vstack([self._curves[key](times) for key in ("states", "controls")])
         return _frame(times, values, [*self.problem.states, *self.problem.controls])
 
     def evaluate(self, expression: str, times: Sequence[float] | Array | None = None) -> Any:
-        """An expression in the problem's language: a Series by time, or a number for a total."""
+        """Compute an expression along the solution.
+
+        Parameters
+        ----------
+        expression : str
+            In the language of problem files, with any of the problem's names.
+        times : sequence of float, optional
+            From 0 to the final time; by default, those of `states`. Ignored for a total.
+
+        Returns
+        -------
+        pandas.Series or float
+            The values by time; or one number for a total, which is an expression with
+            ``integral()``, ``final()`` or ``peak()``.
+
+        Raises
+        ------
+        InputError
+            If the expression is not valid, or a time is outside the horizon.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> decay = dtoc.Problem(
+        ...     horizon=1, minimize="final(x)", states={"x": {"initial": 1, "rate": "-x"}}
+        ... )
+        >>> solution = dtoc.simulate(decay)
+        >>> solution.evaluate("log(x)", [0.5, 1]).round(4).tolist()
+        [-0.5, -1.0]
+        >>> round(solution.evaluate("integral(x)"), 4)  # 1 - 1/e
+        0.6321
+        """
         trajectory = trajectory_of(self)
         model, scope = trajectory.model, trajectory.model.scope
         with located(quoted(expression)):
@@ -141,7 +283,22 @@ class Solution:
         return float(substitute([node], {key: constant(v) for key, v in known.items()})[0].value)
 
     def to_dict(self) -> dict[str, Any]:
-        """The figures, without the curves, in types that strict JSON has."""
+        """Give the figures without the curves, as ``dtoc solve --json`` prints them.
+
+        Returns
+        -------
+        dict
+            The attributes and `horizon`, with `problem` as its name and `strategy` beside it. It
+            has only the types of strict JSON, so NaN and infinity are None.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> solution = dtoc.simulate(dtoc.load("sir"), {"u": 0.5})
+        >>> document = solution.to_dict()
+        >>> document["problem"], document["status"], document["horizon"]
+        ('sir', 'simulated', 120.0)
+        """
         found = self.certificate
         optima = [{"objective": s.objective, "outcomes": s.outcomes} for s in self.local_optima]
         return plain(
@@ -169,13 +326,49 @@ class Solution:
         )
 
     def plot(self) -> Any:
-        """A Matplotlib figure of the controls, states and limits."""
+        """Draw the controls in use, the states, and up to four path constraints that bind.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, made without pyplot. `dtoc.plot` has its panels one by one.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> solution = dtoc.simulate(dtoc.load("sir"), {"u": 0.5})
+        >>> solution.plot().savefig("solution.png")
+        """
         from dtoc.solution.views.plots import solution_figure
 
         return solution_figure(self)
 
     def save(self, directory: PathLike) -> list[Path]:
-        """Write CSV tables, a picture, and `solution.json` for `dtoc.load_solution`."""
+        """Write the tables as CSV, a picture, and ``solution.json`` for `load_solution`.
+
+        Parameters
+        ----------
+        directory : str or path-like
+            It is made if need be. Files of the same names are replaced, once all are written.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files.
+
+        Raises
+        ------
+        InputError
+            If a file cannot be written.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> solution = dtoc.simulate(dtoc.load("sir"), {"u": 0.5})
+        >>> [path.name for path in solution.save("run")]  # doctest: +NORMALIZE_WHITESPACE
+        ['states.csv', 'controls.csv', 'costates.csv', 'path_prices.csv', 'solution.png',
+         'solution.json']
+        """
         from dtoc.solution.views.documents import save_solution
 
         return save_solution(self, directory)

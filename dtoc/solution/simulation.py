@@ -30,12 +30,47 @@ def simulate(
     *,
     interpolation: str = "linear",
 ) -> Solution:
-    """Integrate `problem` under `controls`. A control that is given no value is off.
+    """Integrate a problem's equations under controls that you give.
 
-    `controls` maps names to numbers or expressions of parameters and `t`; or is a DataFrame
-    indexed by time, whose rows are joined by `interpolation` (`linear` or `step`); or is a
-    Solution, whose policy is used. Windows apply, and a held control keeps the value that it has
-    at the start of each period.
+    A control is 0 outside its window, and a held one keeps the value that it has at the start of
+    each period. Constraints are measured, but not enforced.
+
+    Parameters
+    ----------
+    problem : Problem
+        What to run, under its chosen strategy.
+    controls : mapping, DataFrame or Solution, optional
+        By name, numbers or expressions of parameters and ``t``; or a DataFrame indexed by time,
+        with a column for each control, whose last row holds to the end; or a Solution, whose
+        policy is used. A control that is given no value is off.
+    interpolation : {"linear", "step"}, default "linear"
+        How a DataFrame's rows are joined. A repeated time is a jump.
+
+    Returns
+    -------
+    Solution
+        With the status ``simulated``, and no costates or certificate. Its message names any
+        constraint that the policy breaks.
+
+    Raises
+    ------
+    InputError
+        If a control is unknown, outside its bounds or not in the strategy, or the policy does not
+        fit the horizon.
+    SolveError
+        If the equations cannot be followed to the final time.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=1,
+    ...     minimize="integral(x^2 + u^2)",
+    ...     states={"x": {"initial": 1, "rate": "u"}},
+    ...     controls={"u": {"min": -1, "max": 1}},
+    ... )
+    >>> round(dtoc.simulate(problem, {"u": -1}).objective, 4)  # x = 1 - t, so 1/3 + 1
+    1.3333
     """
     began = time.perf_counter()
     model = model_of(problem)

@@ -27,7 +27,33 @@ _SUFFIXES = ((1e3, "k"), (1e6, "M"), (1e9, "G"))
 def controls(
     solution: Solution, /, ax: Axes | None = None, *, names: str | Sequence[str] | None = None
 ) -> Axes:
-    """The controls over time, within their bounds; by default, those that the strategy uses."""
+    """Plot the controls over time, on an axis that spans their bounds.
+
+    Parameters
+    ----------
+    solution : Solution
+        The result of `solve` or `simulate`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default, on a new figure that is made without pyplot.
+    names : str or sequence of str, optional
+        The controls to show; by default, those that the strategy uses.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If an argument is of the wrong kind, or a name is unknown.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> solution = dtoc.simulate(dtoc.load("sir"), {"u": 0.5})
+    >>> dtoc.plot.controls(solution).figure.savefig("controls.png")
+    """
     check_solution(solution)
     every = model_of(solution.problem).controls
     chosen = _chosen(every, names, "control")
@@ -48,7 +74,38 @@ def states(
     names: str | Sequence[str] | None = None,
     baseline: Solution | None = None,
 ) -> Axes:
-    """The states over time, on a log axis if their sizes differ widely. `baseline` is dotted."""
+    """Plot the states over time, on a log axis if their peaks differ more than fifty-fold.
+
+    Parameters
+    ----------
+    solution : Solution
+        The result of `solve` or `simulate`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default, on a new figure that is made without pyplot.
+    names : str or sequence of str, optional
+        The states to show; by default, all.
+    baseline : Solution, optional
+        Another run, such as that without control, to show dotted.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If an argument is of the wrong kind, a name is unknown, or `baseline` has other states.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> solution = dtoc.simulate(dtoc.load("sir"), {"u": 0.5})
+    >>> uncontrolled = dtoc.simulate(solution.problem)
+    >>> ax = dtoc.plot.states(solution, names="I", baseline=uncontrolled)
+    >>> len(ax.lines)
+    2
+    """
     check_solution(solution, baseline)
     chosen = _chosen(model_of(solution.problem).states, names, "state")
     ax = axes_for(ax)
@@ -73,7 +130,39 @@ def states(
 def costates(
     solution: Solution, /, ax: Axes | None = None, *, names: str | Sequence[str] | None = None
 ) -> Axes:
-    """The costates over time; logarithmic on both sides of zero, if most would lie flat on it."""
+    """Plot the costates over time, on a symmetric log axis if most would lie flat on zero.
+
+    Parameters
+    ----------
+    solution : Solution
+        The result of `solve`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default, on a new figure that is made without pyplot.
+    names : str or sequence of str, optional
+        The states whose costates to show; by default, all.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If an argument is of the wrong kind, a name is unknown, or the result has no costates.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=1,
+    ...     minimize="integral(x^2 + u^2)",
+    ...     states={"x": {"initial": 1, "rate": "u"}},
+    ...     controls={"u": {"min": -1, "max": 1}},
+    ... )
+    >>> dtoc.plot.costates(dtoc.solve(problem)).get_ylabel()
+    'costate'
+    """
     check_solution(solution)
     table = solution.costates
     if table.empty:
@@ -89,7 +178,34 @@ def costates(
 
 
 def limit(solution: Solution, /, ax: Axes | None = None, *, name: str | None = None) -> Axes:
-    """A path constraint's quantity against its limit, shaded where it binds. Default: the first."""
+    """Plot a path constraint's quantity against its limit, shaded where it binds.
+
+    Parameters
+    ----------
+    solution : Solution
+        The result of `solve` or `simulate`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default, on a new figure that is made without pyplot.
+    name : str, optional
+        A constraint that holds at all times; by default, the first.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If an argument is of the wrong kind, or there is no such path constraint.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> solution = dtoc.simulate(dtoc.load("sir"), {"u": 0.5})
+    >>> dtoc.plot.limit(solution, name="beds").get_ylabel()
+    'beds'
+    """
     check_solution(solution)
     constraints = {c.name: c for c in model_of(solution.problem).path_constraints}
     constraint = constraints[one_of("path constraint", name, constraints)]

@@ -29,7 +29,31 @@ _MAX_BYTES = 2_000_000_000
 
 
 def load_solution(path: PathLike) -> Solution:
-    """The solution that `Solution.save` or `--out` wrote: its directory, or its `solution.json`."""
+    """Read back a solution that `Solution.save` or ``--out`` wrote.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The folder, or the ``solution.json`` in it.
+
+    Returns
+    -------
+    Solution
+        With its problem, its figures and its exact curves.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is not a saved solution, is damaged, or has another format.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> solution = dtoc.simulate(dtoc.load("sir"), {"u": 0.5})
+    >>> paths = solution.save("run")
+    >>> dtoc.load_solution("run").objective == solution.objective
+    True
+    """
     path = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
     data = read_bytes(path, _MAX_BYTES)
     with located(path):
