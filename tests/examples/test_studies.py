@@ -91,7 +91,7 @@ def test_the_page_lists_exactly_the_slips_that_derive_finds(name):
         for state in "RD":
             del fields["states"][state]
         del fields["outcomes"], fields["epidemic"]
-    (printed,) = ROOT.glob(f"tests/*/printed/{name}.toml")
+    (printed,) = ROOT.glob(f"tests/**/printed/{name}.toml")
     findings = dtoc.derive(dtoc.Problem(**fields)).check(printed).findings
     section = (PAGES / f"{name}.md").read_text("utf-8").split("## Slips")[1].split("\n## ")[0]
     assert re.findall(r"^\| `(\w+)`", section, re.M) == [f.name for f in findings if not f.correct]

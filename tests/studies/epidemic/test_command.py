@@ -6,7 +6,7 @@ import pytest
 
 import dtoc
 from dtoc.render.canvas import new_figure
-from tests.epidemic import textbook
+from tests.studies.epidemic import textbook
 
 
 def test_json(run):

@@ -5,7 +5,16 @@ import pytest
 from scipy import stats
 
 import dtoc
-from tests.fitting.synthetic import DAYS, DECAY, DECAYED, RIPPLE, SIR, outbreak, problem, table
+from tests.studies.fitting.synthetic import (
+    DAYS,
+    DECAY,
+    DECAYED,
+    RIPPLE,
+    SIR,
+    outbreak,
+    problem,
+    table,
+)
 
 LINE = problem({"a": 1.0}, x=(1, "a"))
 

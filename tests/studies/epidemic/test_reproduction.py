@@ -6,8 +6,8 @@ import pytest
 
 import dtoc
 from dtoc.studies.epidemic.reproduction import reproduction_number
-from tests.epidemic import textbook
-from tests.epidemic.textbook import SEIR_R0, build, closed_sir, seir
+from tests.studies.epidemic import textbook
+from tests.studies.epidemic.textbook import SEIR_R0, build, closed_sir, seir
 
 
 def elasticities(problem, controls=None):

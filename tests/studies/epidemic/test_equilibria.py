@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.special import lambertw
 
 import dtoc
-from tests.epidemic import textbook
-from tests.epidemic.textbook import SEIR_R0, build, closed_sir, seir
+from tests.studies.epidemic import textbook
+from tests.studies.epidemic.textbook import SEIR_R0, build, closed_sir, seir
 
 
 def endemic(problem):

@@ -8,7 +8,16 @@ import dtoc
 from dtoc.problem import model_of
 from dtoc.studies.fitting.sensitivities import Predictor
 from dtoc.studies.fitting.unknowns import read_unknowns
-from tests.fitting.synthetic import DAYS, DECAY, DECAYED, SIR, integrated, outbreak, problem, table
+from tests.studies.fitting.synthetic import (
+    DAYS,
+    DECAY,
+    DECAYED,
+    SIR,
+    integrated,
+    outbreak,
+    problem,
+    table,
+)
 
 TRUE = pytest.approx({"k": 0.3, "x": 80}, rel=1e-6)
 LOST = 80 - DECAYED

@@ -9,7 +9,7 @@ import pytest
 
 import dtoc
 from dtoc.tables import read_table
-from tests.fitting.synthetic import DAYS, DECAY, DECAYED, problem, table
+from tests.studies.fitting.synthetic import DAYS, DECAY, DECAYED, problem, table
 
 DATA = table(DAYS, y=DECAYED)
 
