@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, wait
-from itertools import combinations
 from typing import Any, NamedTuple
 
 from dtoc.errors import DtocError
@@ -37,7 +36,7 @@ from dtoc.studies.crosscheck.views.documents import agreement
 from dtoc.studies.derivation.views.documents import optimality_system
 from dtoc.studies.epidemic.analysis import analyze
 from dtoc.studies.epidemic.views import documents as epidemic
-from dtoc.studies.variants import strategy_name, under
+from dtoc.studies.variants import combinations_of, under
 
 _MOST_COMBINED = 4  # controls, whose every combination is compared if no strategy is named
 _PRINT_DPI = 250
@@ -59,18 +58,13 @@ class _Part(NamedTuple):
     blocks: Future[list[Block]]
 
 
-def gather(
-    problem: Problem, tol: float, jobs: int, pool: Executor, progress: Progress
-) -> dict[str, list[Block]]:
-    """The blocks of each section that applies. Whatever fails leaves a notice in its place."""
-    return _Gathering(problem, tol, jobs, pool, progress).sections()
-
-
 def preload() -> None:
     """To call this, a worker must import this module, and with it all that the parts need."""
 
 
-class _Gathering:
+class Gathering:
+    """Hands each part of a report to `pool`, and collects the blocks that come back."""
+
     def __init__(
         self, problem: Problem, tol: float, jobs: int, pool: Executor, progress: Progress
     ) -> None:
@@ -80,6 +74,7 @@ class _Gathering:
         self.blocks: dict[str, list[Block]] = {title: [] for title in _TITLES}
 
     def sections(self) -> dict[str, list[Block]]:
+        """The blocks of each section that applies. Whatever fails leaves a notice in its place."""
         problem, controlled = self.problem, bool(controls_in_use(self.problem))
         infectious = model_of(problem).epidemic is not None
         self.start(MODEL, "The flow diagram", model.flows, problem)
@@ -141,8 +136,7 @@ class _Gathering:
         if len(controls) > _MOST_COMBINED:
             said = f"{len(controls)} controls have many combinations; name some in [strategies]."
             self.blocks[STRATEGIES].append(Paragraph(f"No strategies are compared: {said}"))
-        sizes = range(1, len(controls) + 1) if 1 < len(controls) <= _MOST_COMBINED else ()
-        return [strategy_name(chosen) for size in sizes for chosen in combinations(controls, size)]
+        return combinations_of(controls) if 1 < len(controls) <= _MOST_COMBINED else []
 
     def compared(
         self, whole: Problem, names: list[str], own: str | None
@@ -186,17 +180,18 @@ class _Gathering:
 
 def _same(one: Problem, other: Problem) -> bool:
     """Whether two strategies of a problem have the same controls and the same objective."""
-    objectives = [objective_source(p.to_dict(), p.strategy) for p in (one, other)]
-    return model_of(one).controls == model_of(other).controls and objectives[0] == objectives[1]
+    return model_of(one).controls == model_of(other).controls and _same_objective(one, other)
 
 
 def _without_control(problem: Problem) -> Problem:
     """A simulation has its controls off anyway; a strategy's own objective must be kept."""
     plain = problem.with_strategy([])
-    own = objective_source(problem.to_dict(), problem.strategy) != objective_source(
-        plain.to_dict(), ()
-    )
-    return problem if own else plain
+    return plain if _same_objective(problem, plain) else problem
+
+
+def _same_objective(one: Problem, other: Problem) -> bool:
+    fields = one.to_dict()
+    return objective_source(fields, one.strategy) == objective_source(fields, other.strategy)
 
 
 def _crosschecked(optimum: Solution, tol: float) -> Iterator[Block]:
@@ -217,6 +212,5 @@ def _drawn(sketch: Sketch) -> Iterator[Picture]:
     images = {"png": render(figure, "png", _PRINT_DPI)}
     figure.set_layout_engine("none")  # it is laid out now, and doing so again is slow
     images |= {"pdf": render(figure, "pdf"), "wide": render(figure, "svg")}
-    yield Picture(
-        sketch.name, sketch.caption, images | {"narrow": render(sketch.draw(True), "svg")}
-    )
+    images["narrow"] = render(sketch.draw(True), "svg")
+    yield Picture(sketch.name, sketch.caption, images)

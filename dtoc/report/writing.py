@@ -36,7 +36,7 @@ from dtoc.render.blocks import (
 )
 from dtoc.render.tables import table_csv, table_latex
 from dtoc.render.text import printable, prose
-from dtoc.report.gathering import gather, preload
+from dtoc.report.gathering import Gathering, preload
 from dtoc.report.timing import pool_for
 from dtoc.settings import Progress, Settings
 from dtoc.version import __version__
@@ -103,7 +103,7 @@ def write_report(
     folder = _writable(directory)
     jobs = jobs or min(cores(), _MOST_JOBS)
     with pool_for(jobs, None if time_limit == math.inf else time_limit, preload) as pool:
-        sections = gather(problem, tol, jobs, pool, progress or (lambda text: None))
+        sections = Gathering(problem, tol, jobs, pool, progress or (lambda text: None)).sections()
 
     blocks = [block for section in sections.values() for block in section]
     findings = [block for block in blocks if isinstance(block, Finding)]
@@ -119,16 +119,9 @@ def write_report(
     footer = f"Made by dtoc {__version__}, at a tolerance of {prose(tol)}."
     files = _beside(title, blocks)
     files[_PAGE] = html.page(title, _front(problem, summary, notices), sections, footer)
-    record = plain(
-        {"format": FORMAT, "problem": problem.name, "strategy": problem.strategy, "status": status}
-        | {
-            "summary": summary,
-            "warnings": notices,
-            "sections": list(sections),
-            "files": list(files),
-        }
-        | figures
-    )
+    head = {"format": FORMAT, "problem": problem.name, "strategy": problem.strategy}
+    contents = {"summary": summary, "warnings": notices, "sections": [*sections], "files": [*files]}
+    record = plain(head | {"status": status} | contents | figures)
     outdated = [name for name in _earlier_files(folder) if name not in files]
     paths = write_files(folder, files | {_RECORD: to_json(record)})
     for name in outdated:  # or a figure of another run would pass for one of this

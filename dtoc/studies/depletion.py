@@ -13,33 +13,11 @@ from dtoc.errors import InputError, unknown
 from dtoc.numerics.integration import integrate
 from dtoc.numerics.piecewise import Piecewise, merge_edges, subdivide
 from dtoc.numerics.trajectory import Trajectory
-from dtoc.problem import Constraint, Problem, model_of
+from dtoc.problem import Constraint, Model, Problem, model_of
 from dtoc.solution.assembly import from_trajectory
 from dtoc.solution.result import Solution, trajectory_of
 from dtoc.solution.simulation import simulate
 from dtoc.solving import solve
-
-
-def budgets(problem: Problem) -> list[Constraint]:
-    """The constraints that limit, from above, integrals which depend on a control."""
-    model, found = model_of(problem), []
-    for constraint in model.total_constraints:
-        used = [f for f in model.functionals if f.symbol in symbols(constraint.excess)]
-        spends = any(not symbols(f.body).isdisjoint(model.u) for f in used)
-        if constraint.relation == "<=" and spends and all(f.kind == "integral" for f in used):
-            found.append(constraint)
-    return found
-
-
-def chosen_budget(problem: Problem, name: str | None) -> Constraint:
-    known = {constraint.name: constraint for constraint in budgets(problem)}
-    if not known:
-        raise InputError("the problem has no budget, such as 'integral(u*I) <= 100'")
-    if name is None and len(known) > 1:
-        raise InputError(f"name one of the budgets: {', '.join(map(repr, known))}")
-    if name is not None and name not in known:
-        raise unknown("budget", name, known)
-    return known[name or next(iter(known))]
 
 
 def until_spent(
@@ -60,9 +38,7 @@ def until_spent(
     began = time.perf_counter()
     model, constraint = model_of(problem), chosen_budget(problem, budget)
     if stop is None:
-        bodies = [f.body for f in model.functionals if f.symbol in symbols(constraint.excess)]
-        drawn = frozenset().union(*map(symbols, bodies))
-        stop = [control.name for control in model.controls if control.symbol in drawn]
+        stop = _spending(model, constraint)
     for name in stop:
         if name not in problem.controls:
             raise unknown("control", name, problem.controls)
@@ -90,6 +66,27 @@ def until_spent(
         statistics={"spent_at": spent},
         seconds=time.perf_counter() - began,
     )
+
+
+def chosen_budget(problem: Problem, name: str | None) -> Constraint:
+    """The budget called `name`, or the only one."""
+    model = model_of(problem)
+    known = {c.name: c for c in model.total_constraints if _spending(model, c)}
+    if not known:
+        raise InputError("the problem has no budget, such as 'integral(u*I) <= 100'")
+    if name is None and len(known) > 1:
+        raise InputError(f"name one of the budgets: {', '.join(map(repr, known))}")
+    if name is not None and name not in known:
+        raise unknown("budget", name, known)
+    return known[name or next(iter(known))]
+
+
+def _spending(model: Model, constraint: Constraint) -> list[str]:
+    """The controls that draw on a budget; none unless `constraint` limits integrals from above."""
+    used = [f for f in model.functionals if f.symbol in symbols(constraint.excess)]
+    if constraint.relation != "<=" or any(f.kind != "integral" for f in used):
+        return []
+    return [u.name for u in model.controls if any(u.symbol in symbols(f.body) for f in used)]
 
 
 def _time_spent(trajectory: Trajectory, constraint: Constraint) -> float:

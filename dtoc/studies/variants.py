@@ -20,11 +20,10 @@ def strategy_name(strategy: str | Sequence[str] | None) -> str:
     return "all" if strategy is None else str(strategy)
 
 
-def unused_name(name: str, taken: Collection[str], remark: str) -> str:
-    """A column's name, with `remark` after it if another column has that name."""
-    while name in taken:
-        name = f"{name} ({remark})"
-    return name
+def combinations_of(controls: Sequence[str]) -> list[str]:
+    """The name of every strategy that uses some of `controls`, the smallest first."""
+    sizes = range(1, len(controls) + 1)
+    return ["+".join(chosen) for size in sizes for chosen in itertools.combinations(controls, size)]
 
 
 def under(problem: Problem, name: str) -> Problem:
@@ -68,3 +67,10 @@ def listed(given: Any) -> list[Any]:
     if not items:
         raise InputError("needs at least one value")
     return items
+
+
+def unused_name(name: str, taken: Collection[str], remark: str) -> str:
+    """A column's name, with `remark` after it if another column has that name."""
+    while name in taken:
+        name = f"{name} ({remark})"
+    return name

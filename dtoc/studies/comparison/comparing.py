@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from itertools import combinations
+from functools import partial
 from typing import Any
 
 from dtoc.errors import InputError, SolveError, located, quoted, unknown
@@ -14,14 +13,16 @@ from dtoc.numerics.trajectory import broken
 from dtoc.parallel.lanes import Failure, Placement, run_all
 from dtoc.problem import Problem, model_of
 from dtoc.problem.lowering import objective_source
+from dtoc.problem.views.text import controls_in_use
 from dtoc.settings import Progress, Settings
+from dtoc.solution.result import Solution
 from dtoc.solution.simulation import simulate
 from dtoc.solving import solve, solver_of
 from dtoc.studies.comparison.result import Comparison
 from dtoc.studies.cost_effectiveness.appraisal import Rules, appraise
 from dtoc.studies.cost_effectiveness.ranking import Option
 from dtoc.studies.status import GOOD
-from dtoc.studies.variants import listed, strategy_name, under, with_outcomes
+from dtoc.studies.variants import combinations_of, listed, strategy_name, under, with_outcomes
 
 MAX_COMBINED = 10
 TIES_PER_TOL = 100
@@ -74,20 +75,20 @@ def compare(
         baseline = f"({baseline})"
     membership = _membership(variants, groups)
     variants = {baseline: problem.with_strategy([])} | variants
-    names, results = list(variants), {}
+    names, results, figures = list(variants), {}, {}
+    report = progress or (lambda text: None)
 
     def receive(index: int, result: Any) -> None:
-        results[names[index]] = result
-        if progress is not None:
-            status = "failed" if isinstance(result, Failure) else result.status
-            progress(f"{len(results)} of {len(names)} strategies; {names[index]}: {status}")
+        name = names[index]
+        results[name], figures[name] = result, _figures(name, result, cost, effect)
+        report(f"{len(results)} of {len(names)} strategies; {name}: {figures[name]['status']}")
 
-    if progress is not None:
-        progress(f"0 of {len(names)} strategies")
+    report(f"0 of {len(names)} strategies")
     tasks = {index: (variants[name], name == baseline) for index, name in enumerate(names)}
-    run_all(_Work(method, tol), tasks, placement, receive, 2, lambda: solver_of(method))
+    work = partial(_run, method=method, tol=tol)
+    run_all(work, tasks, placement, receive, 2, lambda: solver_of(method))
 
-    rows = [_figures(name, results[name], cost, effect) for name in names]
+    rows = [figures[name] for name in names]
     options = []
     for row in rows:
         change = row["burden"] - rows[0]["burden"]
@@ -99,13 +100,7 @@ def compare(
     ranked = appraise(options, rules, membership)
     solutions = {name: results[name] for name in names if not isinstance(results[name], Failure)}
     comparison = Comparison(
-        convention=convention,
-        willingness_to_pay=willingness_to_pay,
-        best=ranked.best,
-        final=ranked.final,
-        _rows=_merged(rows, ranked._rows, rules, membership),
-        _steps=ranked._steps,
-        _dominance=ranked._dominance,
+        **vars(ranked) | {"_rows": _merged(rows, ranked._rows, rules, membership)},
         problem=problem,
         cost=cost,
         effect=effect,
@@ -119,16 +114,11 @@ def compare(
     return comparison
 
 
-@dataclass(frozen=True)
-class _Work:
-    method: str
-    tol: float
-
-    def __call__(self, task: tuple[Problem, bool], carry: None) -> tuple[Any, None]:
-        problem, uncontrolled = task
-        if uncontrolled:  # not a solve: doing nothing is a comparator even if it breaks a limit
-            return simulate(problem), None
-        return solve(problem, method=self.method, tol=self.tol, check=False), None
+def _run(task: tuple[Problem, bool], start: None, method: str, tol: float) -> tuple[Solution, None]:
+    problem, uncontrolled = task
+    if uncontrolled:  # not a solve: doing nothing is a comparator even if it breaks a limit
+        return simulate(problem), None
+    return solve(problem, method=method, tol=tol, check=False), None
 
 
 def _measured(
@@ -161,22 +151,17 @@ def _variants(problem: Problem, strategies: Any) -> dict[str, Problem]:
                 f"{len(controls)} controls have too many combinations (the limit is "
                 f"{MAX_COMBINED} controls); name the ones to compare in [strategies]"
             )
-        sizes = range(1, len(controls) + 1)
-        names = ["+".join(chosen) for size in sizes for chosen in combinations(controls, size)]
+        names = combinations_of(controls)
     else:
         with located("strategies"):
             chosen = listed(problem.strategies if strategies is None else strategies)
         names = [strategy_name(strategy) for strategy in chosen]
     variants = {name: under(problem, name) for name in names}
-    if "none" in variants and not _size(variants["none"]):
+    if "none" in variants and not controls_in_use(variants["none"]):
         del variants["none"]  # it is always run
     if not variants:
         raise InputError("there is nothing to compare: no strategy uses a control")
     return variants
-
-
-def _size(problem: Problem) -> int:
-    return sum(bool(control.lower or control.upper) for control in model_of(problem).controls)
 
 
 def _membership(variants: Mapping[str, Problem], groups: Any) -> dict[str, str]:
@@ -184,7 +169,7 @@ def _membership(variants: Mapping[str, Problem], groups: Any) -> dict[str, str]:
     if groups is None:
         return {}
     if isinstance(groups, str) and groups == "size":
-        sizes = {name: _size(problem) for name, problem in variants.items()}
+        sizes = {name: len(controls_in_use(problem)) for name, problem in variants.items()}
         return {name: f"{size} control{'s' * (size != 1)}" for name, size in sizes.items()}
     if not isinstance(groups, Mapping):
         raise InputError(f"groups: expected 'size' or lists by name, not {quoted(groups)}")

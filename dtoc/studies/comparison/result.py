@@ -68,7 +68,7 @@ class Comparison(CostEffectiveness):
         good = self._good()
         times = np.linspace(0, max((s.horizon for s in good.values()), default=0), _TIMES)
         curves = {name: _running(s, cost, times, cumulative) for name, s in good.items()}
-        return pd.DataFrame(curves, index=pd.Index(times, name=_time_label(good)))
+        return pd.DataFrame(curves, pd.Index(times, name="time (t)" if "time" in good else "time"))
 
     def efficacy(self, strategy: str) -> pd.DataFrame:
         """(x(0) - x(t))/x(0) by time, for each infected state x that does not start at zero.
@@ -117,11 +117,8 @@ class Comparison(CostEffectiveness):
         return comparison_text(self)
 
     def _plane(self, rows: Sequence[Row]) -> tuple[str, str, str]:
-        effect, cost, left = (
-            self.effect or "effect",
-            self.cost or "cost",
-            [r["burden"] for r in rows],
-        )
+        effect, cost = self.effect or "effect", self.cost or "cost"
+        left = [row["burden"] for row in rows]
         # Strategies that each avert nearly everything differ only in what they leave.
         if rows and not self._gain and 0 < WIDE * min(left) < max(left):
             return "burden", f"{effect} left (less to the right)", cost
@@ -129,10 +126,6 @@ class Comparison(CostEffectiveness):
 
     def _good(self) -> dict[str, Solution]:
         return {name: s for name, s in self.solutions.items() if s.status in GOOD}
-
-
-def _time_label(names: Mapping[str, Any]) -> str:
-    return "time (t)" if "time" in names else "time"
 
 
 def _running(solution: Solution, outcome: str, times: Array, cumulative: bool) -> Array:

@@ -48,11 +48,6 @@ class Rules:
         return Option(name, cost, effect, self.ties * abs(cost), self.ties * abs(outcome))
 
 
-def average_ratio(option: Option) -> float:
-    """The ACER: cost for each unit of effect. There is none for an option that achieves nothing."""
-    return option.cost / option.effect if option.effect > option.effect_margin else math.nan
-
-
 def appraise(
     options: Sequence[Option], rules: Rules, groups: Mapping[str, str] | None = None
 ) -> CostEffectiveness:
@@ -60,7 +55,7 @@ def appraise(
     rank = CONVENTIONS[rules.convention]
     whole = rank(options)
     dominance = FrozenDict({name: row["dominance"] for name, row in whole.columns.items()})
-    columns, steps, final = whole.columns, whole.steps, None
+    columns, steps, final = whole.columns, list(whole.steps), None
     best = whole.winners[0] if whole.winners and rules.convention != "standard" else None
     if rules.willingness_to_pay is not None and options:
         best = affordable(whole, rules.willingness_to_pay)
@@ -77,21 +72,14 @@ def appraise(
 
     rows = []
     for option in options:
+        # An option that achieves nothing has no average cost-effectiveness ratio.
+        acer = option.cost / option.effect if option.effect > option.effect_margin else math.nan
         row: dict[str, Any] = {"name": option.name}
         if groups:
             row["group"] = groups.get(option.name)
-        row |= {"cost": option.cost, "effect": option.effect, "acer": average_ratio(option)}
-        row |= columns[option.name]
+        row |= {"cost": option.cost, "effect": option.effect, "acer": acer} | columns[option.name]
         if rules.willingness_to_pay is not None:
             row["net_benefit"] = rules.willingness_to_pay * option.effect - option.cost
         rows.append(FrozenDict(row))
-    frozen_steps = tuple(map(FrozenDict, steps))
-    return CostEffectiveness(
-        rules.convention,
-        rules.willingness_to_pay,
-        best,
-        final,
-        tuple(rows),
-        frozen_steps,
-        dominance,
-    )
+    tables = tuple(rows), tuple(map(FrozenDict, steps)), dominance
+    return CostEffectiveness(rules.convention, rules.willingness_to_pay, best, final, *tables)

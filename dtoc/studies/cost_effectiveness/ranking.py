@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -22,15 +21,67 @@ class Option(NamedTuple):
 
 
 _NOTHING = Option("", 0.0, 0.0)
+_NO_ICER: dict[str, Any] = {"icer": math.nan, "against": None}
 
 
-@dataclass
-class Ranking:
+class Ranking(NamedTuple):
     """What one convention makes of some options. `columns` holds each one's figures, by name."""
 
     columns: dict[str, dict[str, Any]]
     winners: list[str]
-    steps: list[dict[str, Any]] = field(default_factory=list)
+    steps: Sequence[dict[str, Any]] = ()
+
+
+def standard(options: Sequence[Option]) -> Ranking:
+    """Each ICER is against the next cheaper option on the frontier, and the frontier wins."""
+    undominated = _undominated(options)
+    frontier = _frontier(undominated)
+    columns = {option.name: _NO_ICER | {"dominance": "strong"} for option in options}
+    for dominance, members in (("extended", undominated), ("none", frontier)):
+        for option in members:
+            columns[option.name]["dominance"] = dominance
+    for base, option in pairwise(frontier):
+        columns[option.name] |= {"icer": _ratio(base, option), "against": base.name}
+    return Ranking(columns, [option.name for option in frontier])
+
+
+def neighbours(options: Sequence[Option]) -> Ranking:
+    """Each ICER is against the next less effective option, and the least ICER wins."""
+    origin, tiers = _tiers(options)
+    along = _along(origin, tiers)
+    by_ratio = sorted(tiers, key=lambda tier: along[tier[0].name]["icer"])
+    ranked = [option.name for tier in by_ratio for option in tier[::-1]]
+    return Ranking(_with_dominance(options, along, ranked), ranked[:1])
+
+
+def stepwise(options: Sequence[Option]) -> Ranking:
+    """The option with the highest ICER between neighbours goes, until one is left to win."""
+    origin, tiers = _tiers(options)
+    first_step = _along(origin, tiers)
+    steps: list[dict[str, Any]] = []
+    gone: list[str] = []
+    while len(along := _along(origin, tiers)) > 1:
+        worst = max(tiers, key=lambda tier: along[tier[0].name]["icer"])
+        gone.append(worst[0].name)
+        steps += [
+            {"step": len(gone), "name": option.name, "cost": option.cost, "effect": option.effect}
+            | {"icer": along[option.name]["icer"], "eliminated": option.name == gone[-1]}
+            for tier in tiers
+            for option in tier
+        ]
+        worst.pop(0)
+        tiers = [tier for tier in tiers if tier]
+    ranked = [*along, *gone[::-1]]
+    return Ranking(_with_dominance(options, first_step, ranked), ranked[:1], steps)
+
+
+CONVENTIONS = {"standard": standard, "neighbours": neighbours, "stepwise": stepwise}
+
+
+def affordable(ranking: Ranking, willingness_to_pay: float) -> str:
+    """The most effective option on a standard frontier whose ICER is within the willingness."""
+    limit = willingness_to_pay * (1 + _ROUNDING)
+    return [name for name in ranking.winners if not ranking.columns[name]["icer"] > limit][-1]
 
 
 def _same_effect(a: Option, b: Option) -> bool:
@@ -70,28 +121,6 @@ def _frontier(undominated: Sequence[Option]) -> list[Option]:
     return hull
 
 
-def standard(options: Sequence[Option]) -> Ranking:
-    """Each ICER is against the next cheaper option on the frontier, and the frontier wins."""
-    undominated = _undominated(options)
-    frontier = _frontier(undominated)
-    columns: dict[str, dict[str, Any]] = {
-        option.name: {"icer": math.nan, "against": None, "dominance": "strong"}
-        for option in options
-    }
-    for dominance, members in (("extended", undominated), ("none", frontier)):
-        for option in members:
-            columns[option.name]["dominance"] = dominance
-    for base, option in pairwise(frontier):
-        columns[option.name] |= {"icer": _ratio(base, option), "against": base.name}
-    return Ranking(columns, [option.name for option in frontier])
-
-
-def affordable(ranking: Ranking, willingness_to_pay: float) -> str:
-    """The most effective option on a standard frontier whose ICER is within the willingness."""
-    limit = willingness_to_pay * (1 + _ROUNDING)
-    return [name for name in ranking.winners if not ranking.columns[name]["icer"] > limit][-1]
-
-
 def _tiers(options: Sequence[Option]) -> tuple[Option, list[list[Option]]]:
     """The option to start from, and those that achieve something, in tiers of equal effect.
 
@@ -113,7 +142,7 @@ def _along(origin: Option, tiers: Sequence[Sequence[Option]]) -> dict[str, dict[
     columns: dict[str, dict[str, Any]] = {}
     for below, (first, *tied) in pairwise([[origin], *tiers]):
         columns[first.name] = {"icer": _ratio(below[-1], first), "against": below[-1].name or None}
-        columns |= {option.name: {"icer": math.nan, "against": None} for option in tied}
+        columns |= {option.name: _NO_ICER for option in tied}
     return columns
 
 
@@ -123,40 +152,6 @@ def _with_dominance(
     """The conventions that ignore dominance still show it, as a check on their winner."""
     ranks = {name: rank for rank, name in enumerate(ranked, 1)}
     return {
-        name: verdict | along.get(name, {"icer": math.nan, "against": None}) | {"rank": rank}
+        name: verdict | along.get(name, _NO_ICER) | {"rank": ranks.get(name)}
         for name, verdict in standard(options).columns.items()
-        for rank in [ranks.get(name)]
     }
-
-
-def neighbours(options: Sequence[Option]) -> Ranking:
-    """Each ICER is against the next less effective option, and the least ICER wins."""
-    origin, tiers = _tiers(options)
-    along = _along(origin, tiers)
-    by_ratio = sorted(tiers, key=lambda tier: along[tier[0].name]["icer"])
-    ranked = [option.name for tier in by_ratio for option in tier[::-1]]
-    return Ranking(_with_dominance(options, along, ranked), ranked[:1])
-
-
-def stepwise(options: Sequence[Option]) -> Ranking:
-    """The option with the highest ICER between neighbours goes, until one is left to win."""
-    origin, tiers = _tiers(options)
-    first_step = _along(origin, tiers)
-    steps: list[dict[str, Any]] = []
-    gone: list[str] = []
-    while len(along := _along(origin, tiers)) > 1:
-        worst = max(tiers, key=lambda tier: along[tier[0].name]["icer"])
-        gone.append(worst[0].name)
-        steps += [
-            {"step": len(gone), "name": option.name, "cost": option.cost, "effect": option.effect}
-            | {"icer": along[option.name]["icer"], "eliminated": option.name == gone[-1]}
-            for tier in tiers
-            for option in tier
-        ]
-        worst.pop(0)
-        tiers = [tier for tier in tiers if tier]
-    ranked = [*along, *gone[::-1]]
-    return Ranking(_with_dominance(options, first_step, ranked), ranked[:1], steps)
-
-
-CONVENTIONS = {"standard": standard, "neighbours": neighbours, "stepwise": stepwise}

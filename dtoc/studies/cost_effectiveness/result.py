@@ -48,7 +48,7 @@ class CostEffectiveness:
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, in types that strict JSON has."""
-        document: dict[str, Any] = plain(
+        return plain(
             {
                 "convention": self.convention,
                 "willingness_to_pay": self.willingness_to_pay,
@@ -58,7 +58,6 @@ class CostEffectiveness:
                 "final": self.final and self.final.to_dict(),
             }
         )
-        return document
 
     def plot(self) -> Any:
         """A Matplotlib figure of the cost-effectiveness plane and its frontier."""

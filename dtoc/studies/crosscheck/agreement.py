@@ -127,8 +127,7 @@ def _differences(
     times, weights, system = reference.times, reference.weights, reference.system
 
     def area(values: Array) -> Array:
-        result: Array = (weights * np.abs(values)).sum(axis=(-2, -1))
-        return result
+        return (weights * np.abs(values)).sum(axis=(-2, -1))
 
     keys = [key for key in ("controls", "states", "costates") if key in ours]
     values = {key: theirs[key](times) for key in keys}

@@ -46,8 +46,7 @@ class Extremal:
     def hamiltonian(self, u: Array) -> Array:
         at = self.times[..., None], self.x, u
         rates, limits = self.system.rates(*at), self.system.limits(*at)
-        result: Array = (self.costates * rates).sum(-1) + (self.densities * limits).sum(-1)
-        return result
+        return (self.costates * rates).sum(-1) + (self.densities * limits).sum(-1)
 
     def state_slopes(self) -> Array:
         """The Hamiltonian's derivative by each state."""
@@ -78,10 +77,9 @@ def pontryagin_residuals(solution: Solution) -> dict[str, float]:
         # In integral form, which needs no derivative of a curve that may jump.
         at_edges = model.sense * curves["costates"](edges).T
         gains = (weights * extremal.state_slopes()).sum(axis=1)
-        implied = extremal.last[:n] + np.cumsum(gains[::-1], axis=0)[::-1]
+        terminal = extremal.last[:n]
+        implied = terminal + np.cumsum(gains[::-1], axis=0)[::-1]
         defects = np.diff(edges) @ np.abs(at_edges[:-1] - implied) / edges[-1]
         residuals["adjoint"] = float(defects @ sizes / scale)
-        residuals["transversality"] = float(
-            np.abs(at_edges[-1] - extremal.last[:n]) @ sizes / scale
-        )
+        residuals["transversality"] = float(np.abs(at_edges[-1] - terminal) @ sizes / scale)
     return residuals

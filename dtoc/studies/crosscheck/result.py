@@ -29,8 +29,7 @@ class Crosscheck:
 
     def to_dict(self) -> dict[str, Any]:
         solutions = {"direct": self.direct.to_dict(), "fbsm": self.fbsm and self.fbsm.to_dict()}
-        document: dict[str, Any] = plain(vars(self) | solutions)
-        return document
+        return plain(vars(self) | solutions)
 
     def plot(self) -> Any:
         """A Matplotlib figure with one solution's curves laid over the other's."""

@@ -67,10 +67,8 @@ class _Checker:
         }
         self.zeros = system.statement.off | dict.fromkeys(idle, ZERO)
         findings = []
-        for section, derived in zip(
-            _SECTIONS, (system.adjoints, system.transversality), strict=False
-        ):
-            for name, ours in zip(self.states, derived, strict=True):
+        for section in ("adjoints", "transversality"):
+            for name, ours in zip(self.states, getattr(system, section), strict=True):
                 if name in given[section]:
                     findings.append(self._compared(section, name, ours, given[section][name]))
         findings += [self._law(laws[n], law) for n, law in given["controls"].items() if n in laws]
@@ -99,11 +97,9 @@ class _Checker:
     def _names(self) -> dict[str, Node]:
         """What each name means. The problem's own come before the usual names for costates."""
         system, names = self.system, {"t": TIME, "tf": FINAL_TIME, "pi": PI, "π": PI}
-        for number, (state, costate) in enumerate(
-            zip(self.states, system.costates, strict=True), 1
-        ):
+        for number, costate in enumerate(system.costates, 1):
             for stem in ("lambda", "λ"):
-                for tail in (str(number), f"_{number}", f"_{state}"):
+                for tail in (str(number), f"_{number}", f"_{self.states[number - 1]}"):
                     names[canonical(stem + tail)] = costate
         ours = [*system.costates, *system.multipliers, *system.extras, *self.model.scope.section]
         names |= {canonical(leaf.value): leaf for leaf in ours}
@@ -236,9 +232,8 @@ class _Checker:
             if not any(fixed):
                 break
             which = fixed.index(True)
-            clips.append(
-                (min if node.op == "min" else max, evaluate(sides[which], self.model.values))
-            )
+            bound = evaluate(sides[which], self.model.values)
+            clips.append((min if node.op == "min" else max, bound))
             node = node.args[1 - which]
         least, most = -math.inf, math.inf
         for clip, bound in reversed(clips):

@@ -9,7 +9,7 @@ from typing import Any
 
 from dtoc.algebra import Node
 from dtoc.errors import located
-from dtoc.files import PathLike, plain
+from dtoc.files import PathLike, plain, to_json, write_files
 from dtoc.frozen import FrozenDict
 from dtoc.pickling import stored
 from dtoc.problem import Problem, model_of, origin_of
@@ -17,7 +17,9 @@ from dtoc.render.formulas import equation_text, to_text
 from dtoc.studies.derivation.checking import check_system
 from dtoc.studies.derivation.findings import Check
 from dtoc.studies.derivation.pontryagin import Conditions, Law, conditions_of
+from dtoc.studies.derivation.views.documents import latex_document, to_html
 from dtoc.studies.derivation.views.equations import law_equations
+from dtoc.studies.derivation.views.text import text_document
 
 
 @stored
@@ -41,31 +43,25 @@ class Derivation:
 
     def to_dict(self) -> dict[str, Any]:
         formulas = {key: value for key, value in vars(self).items() if key != "problem"}
-        document: dict[str, Any] = plain(
-            {"problem": self.problem.name, "strategy": self.problem.strategy} | formulas
-        )
-        return document
+        return plain({"problem": self.problem.name, "strategy": self.problem.strategy} | formulas)
 
     def to_latex(self) -> str:
         """A whole LaTeX document, with the model and then its optimality system."""
-        from dtoc.studies.derivation.views.documents import latex_document
-
         return latex_document(self.problem)
 
     def save(self, directory: PathLike) -> list[Path]:
         """Write the system as text, as LaTeX and as JSON."""
-        from dtoc.studies.derivation.views.documents import save
-
-        return save(self, directory)
+        files = {
+            "derivation.txt": f"{self}\n",
+            "derivation.tex": self.to_latex(),
+            "derivation.json": to_json(self.to_dict()),
+        }
+        return write_files(directory, files)
 
     def _repr_html_(self) -> str:
-        from dtoc.studies.derivation.views.documents import to_html
-
         return to_html(self.problem)
 
     def __str__(self) -> str:
-        from dtoc.studies.derivation.views.text import text_document
-
         return text_document(self.problem)
 
     def __repr__(self) -> str:

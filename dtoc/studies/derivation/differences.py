@@ -43,6 +43,32 @@ def same(ours: Node, theirs: Node, typical: Mapping[Node, float], signed: set[No
     return ours is theirs
 
 
+def telling_terms(forms: list[tuple[Node, Node]]) -> tuple[Any, Any]:
+    """The terms that only ours has, and those that only theirs has, as SymPy expressions.
+
+    `forms` are several ways to write the pair (ours, theirs); the shortest answer is taken.
+    """
+    answers = []
+    for pair in forms:
+        ours, theirs = to_sympy(pair)
+        if small := sum(fold(pair, _terms_when_expanded)) <= _MAX_TERMS:
+            ours, theirs = _multiplied_out(ours), _multiplied_out(theirs)
+        shared = sympy.Add(*set(sympy.Add.make_args(ours)) & set(sympy.Add.make_args(theirs)))
+        ours, theirs = ours - shared, theirs - shared
+        answers.append((factored(ours), factored(theirs)))
+        # Fractions that are equal but written differently cancel only over a common denominator.
+        if small and _quick_to_factor(ours - theirs):
+            whole = sympy.factor(ours - theirs)
+            if 2 * sympy.count_ops(whole) < sympy.count_ops(answers[-1]) - 6:
+                answers.append((whole, sympy.S.Zero))
+    return min(answers, key=sympy.count_ops)
+
+
+def factored(expression: Any) -> Any:
+    """With the common factors of its terms taken out, if that is shorter."""
+    return min(expression, sympy.factor_terms(expression), key=sympy.count_ops)
+
+
 def _evaluate(
     roots: list[Node], values: Mapping[Node, Array], shake: np.random.Generator | None
 ) -> Array:
@@ -59,35 +85,10 @@ def _evaluate(
         return np.array(fold(roots, visit))
 
 
-def telling_terms(forms: list[tuple[Node, Node]]) -> tuple[Any, Any]:
-    """The terms that only ours has, and those that only theirs has, as SymPy expressions.
-
-    `forms` are several ways to write the pair (ours, theirs); the shortest answer is taken.
-    """
-    answers = []
-    for pair in forms:
-        ours, theirs = to_sympy(pair)
-        if small := sum(fold(pair, _terms_when_expanded)) <= _MAX_TERMS:
-            ours, theirs = _multiplied_out(ours), _multiplied_out(theirs)
-        shared = sympy.Add(*set(sympy.Add.make_args(ours)) & set(sympy.Add.make_args(theirs)))
-        ours, theirs = ours - shared, theirs - shared
-        answers.append((_gathered(ours), _gathered(theirs)))
-        # Fractions that are equal but written differently cancel only over a common denominator.
-        if small and _quick_to_factor(ours - theirs):
-            whole = sympy.factor(ours - theirs)
-            if 2 * sympy.count_ops(whole) < sympy.count_ops(answers[-1]) - 6:
-                answers.append((whole, sympy.S.Zero))
-    return min(answers, key=sympy.count_ops)
-
-
 def _quick_to_factor(expression: Any) -> bool:
     """SymPy makes whole numbers of decimals, and can spend minutes on the long ones."""
     exact = not expression.atoms(sympy.Float)
     return bool(exact and sympy.count_ops(expression) < 150)
-
-
-def _gathered(expression: Any) -> Any:
-    return min(expression, sympy.factor_terms(expression), key=sympy.count_ops)
 
 
 def _multiplied_out(expression: Any) -> Any:
@@ -107,7 +108,6 @@ def _terms_when_expanded(node: Node, counts: list[float]) -> float:
         return math.prod(counts)
     if node.op == "pow" and node.args[1].op == "constant":
         power = abs(node.args[1].value)
-        return (
-            math.inf if power > 12 or counts[0] > _MAX_TERMS else float(counts[0] ** max(power, 1))
-        )
+        too_many = power > 12 or counts[0] > _MAX_TERMS
+        return math.inf if too_many else float(counts[0] ** max(power, 1))
     return sum(counts) or 1.0

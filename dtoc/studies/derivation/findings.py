@@ -33,8 +33,7 @@ class Check:
         return all(finding.correct for finding in self.findings)
 
     def to_dict(self) -> dict[str, Any]:
-        document: dict[str, Any] = plain({"passed": self.passed} | asdict(self))
-        return document
+        return plain({"passed": self.passed} | asdict(self))
 
     def _repr_html_(self) -> str:
         from dtoc.studies.derivation.views.findings import to_html

@@ -30,6 +30,7 @@ from dtoc.errors import InputError
 from dtoc.problem import FINAL_TIME, TIME, Control, Problem
 from dtoc.problem.views.statement import Statement
 from dtoc.render.formulas import Equation
+from dtoc.studies.derivation.differences import factored
 
 MAX_SIZE, MAX_TOTAL = 3_000, 30_000
 _RANKS = {"parameters": 0, "controls": 2, "definitions": 3, "states": 4}
@@ -92,12 +93,15 @@ class Conditions:
             for multiplier, limit in zip(self.multipliers, limits, strict=True)
             if not limit.path
         )
+        # A symbol stands for each functional, so that the Lagrangian can be differentiated by it.
+        self._parts = {symbol(f"@functional{k}"): f for k, f in enumerate(statement.functionals())}
+        (lagrangian,) = substitute([lagrangian], {f: s for s, f in self._parts.items()})
         self._place_functionals(lagrangian)
         self._terms += zip(self.costates, statement.rates, strict=True)
         self._place_limits()
         self.hamiltonian = total(factor * body for factor, body in self._terms)
 
-        self._bodies = dict(zip(*self._definitions(), strict=True))
+        self._bodies = dict(to_sympy(pair) for pair in statement.definitions.items())
         self._ranks = {
             leaf.value: (_RANKS[section], place)
             for place, (leaf, section) in enumerate(model.scope.section.items())
@@ -111,29 +115,20 @@ class Conditions:
     def readable(self, expression: Any) -> Node:
         return from_sympy(expression, lambda name: self._ranks.get(name, (1, 0)))
 
-    def _definitions(self) -> tuple[list[Any], list[Any]]:
-        definitions = self.statement.definitions
-        return to_sympy(list(definitions)), to_sympy(list(definitions.values()))
-
     def _place_functionals(self, lagrangian: Node) -> None:
         """Each functional counts with the Lagrangian's derivative by it."""
-        parts = self.statement.functionals()
-        standing, hidden = _standing_in(parts, lagrangian)
-        back = dict(zip(standing, parts, strict=True))
-        for number, (part, weight) in enumerate(
-            zip(parts, gradient(hidden, standing), strict=True)
-        ):
-            if not symbols(weight).isdisjoint(standing):
-                (name,) = self.statement.fresh(["omega", "w"], [str(number + 1)])
-                (value,) = substitute([from_sympy(to_sympy([weight])[0], str)], back)
+        weights = gradient(lagrangian, list(self._parts))
+        for number, (part, weight) in enumerate(zip(self._parts.values(), weights, strict=True), 1):
+            if not symbols(weight).isdisjoint(self._parts):
+                (name,) = self.statement.fresh(["omega", "w"], [str(number)])
+                (value,) = substitute([from_sympy(to_sympy([weight])[0], str)], self._parts)
                 self.others.append(Equation(name, "=", value, "(constant)"))
                 self.extras.append(weight := name)
             if part.op != "peak":
-                (self._terms if part.op == "integral" else self._finals).append(
-                    (weight, part.args[0])
-                )
+                terms = self._terms if part.op == "integral" else self._finals
+                terms.append((weight, part.args[0]))
                 continue
-            (density,) = self.statement.fresh(["pi", "mu"], [str(number + 1)])
+            (density,) = self.statement.fresh(["pi", "mu"], [str(number)])
             self.extras.append(density)
             self._terms.append((density, part.args[0]))
             self.others += [
@@ -156,15 +151,13 @@ class Conditions:
                 ]
 
     def _place_final_time(self, lagrangian: Node) -> None:
-        parts = self.statement.functionals()
-        standing, hidden = _standing_in(parts, lagrangian)
-        outside = self.readable(self._slope([(ONE, hidden)], FINAL_TIME))
+        outside = self.readable(self._slope([(ONE, lagrangian)], FINAL_TIME))
         at_end = self._slope(self._finals, TIME) + self._slope(self._finals, FINAL_TIME)
         inside = self.readable(self._slope(self._terms, FINAL_TIME))
         change = total(
             [
                 raw("at", self.name, FINAL_TIME),
-                substitute([outside], dict(zip(standing, parts, strict=True)))[0],
+                substitute([outside], self._parts)[0],
                 ZERO if at_end == 0 else raw("final", self.readable(at_end)),
                 ZERO if inside is ZERO else raw("integral", inside),
             ]
@@ -181,13 +174,11 @@ class Conditions:
                 through[name] = sympy.Add(*(_partial(name, body, v) * through[v] for v in used))
         factors, bodies = to_sympy([f for f, _ in terms]), to_sympy([b for _, b in terms])
         pairs = [(f, body, body.free_symbols) for f, body in zip(factors, bodies, strict=True)]
-        return sympy.Add(
-            *(
-                inner
-                * _gathered([f * _tidy(b.diff(v)) for f, b, used in pairs if v in used], v != by)
-                for v, inner in through.items()
-            )
-        )
+        parts = []
+        for v, inner in through.items():
+            outer = sympy.Add(*(f * _tidy(b.diff(v)) for f, b, used in pairs if v in used))
+            parts.append(inner * (outer if v == by else factored(outer)))
+        return sympy.Add(*parts)
 
     def _law(self, control: Control) -> Law:
         statement, (u,) = self.statement, to_sympy([control.symbol])
@@ -217,20 +208,14 @@ class Conditions:
                 value = self.model.sense * evaluate(known, self.model.values)
             if value <= 0:  # the root would be the worst control, or there is none
                 return "switching" if value == 0 else "implicit", None
-            return "formula", _quotient(-slope.subs(u, 0), curvature)
+            return "formula", factored(-slope.subs(u, 0)) / curvature
         rest, part = slope.as_independent(u, as_Add=True)
         factor, power = sympy.powsimp(part).as_independent(u, as_Add=False)
         base, exponent = power.as_base_exp()
         if base == u and not exponent.has(u) and control.lower >= 0 and rest != 0:
-            root = sympy.Function("max")(0, _quotient(-rest, factor))
+            root = sympy.Function("max")(0, factored(-rest) / factor)
             return "formula", root ** (1 / exponent)
         return "implicit", None
-
-
-def _standing_in(parts: list[Node], node: Node) -> tuple[list[Node], Node]:
-    """A symbol for each of `parts`, and `node` in terms of those."""
-    standing = [symbol(f"@functional{index}") for index in range(len(parts))]
-    return standing, substitute([node], dict(zip(parts, standing, strict=True)))[0]
 
 
 def _partial(name: Any, body: Any, variable: Any) -> Any:
@@ -255,18 +240,5 @@ def _tidy(derivative: Any) -> Any:
             plain += term
     if not fractions.is_Add:
         return derivative
-    return plain + min(
-        fractions, sympy.factor_terms(sympy.together(fractions)), key=sympy.count_ops
-    )
-
-
-def _gathered(terms: list[Any], factored: bool) -> Any:
-    """The sum of `terms`; if `factored`, with their common factors taken out."""
-    together = sympy.Add(*terms)
-    return (
-        min(together, sympy.factor_terms(together), key=sympy.count_ops) if factored else together
-    )
-
-
-def _quotient(above: Any, below: Any) -> Any:
-    return _gathered([above], factored=True) / below
+    joined = sympy.factor_terms(sympy.together(fractions))
+    return plain + min(fractions, joined, key=sympy.count_ops)

@@ -19,12 +19,13 @@ from dtoc.problem import Array, Problem
 from dtoc.problem.problem import origin_of
 from dtoc.solution.result import Solution, trajectory_of
 from dtoc.studies.epidemic import reproduction
-from dtoc.studies.epidemic.branches import Branches, own_name
+from dtoc.studies.epidemic.branches import Branches
 from dtoc.studies.epidemic.disease_free import DiseaseFree, disease_free, require_epidemic
 from dtoc.studies.epidemic.effective import effective_numbers
 from dtoc.studies.epidemic.equilibria import Equilibrium, find_equilibria, with_accumulators
 from dtoc.studies.epidemic.notes import caveats, equilibrium_caveats
 from dtoc.studies.epidemic.system import System
+from dtoc.studies.variants import unused_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,7 +96,8 @@ class Analysis:
 
         states, keys = self.problem.states, ("kind", "stability", "growth_rate", "isolated")
         cells = [[*(row[key] for key in keys), *row["state"].values()] for row in self._rows]
-        return pd.DataFrame(cells, columns=[*(own_name(key, states) for key in keys), *states])
+        ours = [unused_name(key, states, "dtoc") for key in keys]
+        return pd.DataFrame(cells, columns=[*ours, *states])
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -146,7 +148,7 @@ class Analysis:
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, in types that strict JSON has."""
-        document: dict[str, Any] = plain(
+        return plain(
             {
                 "problem": self.problem.name,
                 "controls": self.controls,
@@ -159,7 +161,6 @@ class Analysis:
                 "notes": self.notes,
             }
         )
-        return document
 
     def plot(self) -> Any:
         """A Matplotlib figure of the elasticities."""

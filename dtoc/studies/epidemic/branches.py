@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from dtoc.files import plain
 from dtoc.pickling import stored
+from dtoc.studies.variants import unused_name
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from dtoc.studies.epidemic.branching import Row
-
-
-def own_name(name: str, taken: Collection[str]) -> str:
-    """A column of ours, in a spelling that none of the user's names can have if one has this."""
-    return f"{name} (dtoc)" if name in taken else name
 
 
 @stored
@@ -55,7 +51,7 @@ class Branches:
             | {"value": row.value, "state": dict(zip(self._states, row.equilibrium.x, strict=True))}
             for row in self._rows
         ]
-        document: dict[str, Any] = plain(
+        return plain(
             {
                 "parameter": self.parameter,
                 "lower": self.lower,
@@ -66,7 +62,6 @@ class Branches:
                 "notes": self.notes,
             }
         )
-        return document
 
     def plot(self, *, state: str | None = None) -> Any:
         """A Matplotlib figure of a state's branches; by default of the infected states together."""
@@ -101,6 +96,6 @@ class Branches:
         import pandas as pd
 
         taken = [self.parameter, *self._states]
-        ours = [own_name(name, taken) for name in self._fields(self._rows[0])]
+        ours = [unused_name(name, taken, "dtoc") for name in self._fields(self._rows[0])]
         cells = [[row.value, *self._fields(row).values(), *row.equilibrium.x] for row in rows]
         return pd.DataFrame(cells, columns=[self.parameter, *ours, *self._states])

@@ -120,13 +120,14 @@ class Curve:
 
     def through(self, start: Point) -> tuple[list[Point], bool]:
         """The branch through `start`, in order, and whether it was followed to both its ends."""
-        ahead, ending = self._follow(start)
-        if ending == "loop":
+        ahead, ended = self._follow(start)
+        if len(ahead) > 1 and ahead[-1] is start:  # a closed curve
             return ahead, True
-        behind, beginning = self._follow(start._replace(tangent=-start.tangent))
-        return behind[:0:-1] + ahead, "lost" not in (beginning, ending)
+        behind, began = self._follow(start._replace(tangent=-start.tangent))
+        return behind[:0:-1] + ahead, began and ended
 
-    def _follow(self, start: Point) -> tuple[list[Point], str]:
+    def _follow(self, start: Point) -> tuple[list[Point], bool]:
+        """The points from `start` along its tangent, and whether they reach the branch's end."""
         points, step, flat = [start], _LONGEST_STEP / 4, 0
         for _ in range(_MAX_STEPS):
             last = points[-1]
@@ -135,20 +136,20 @@ class Curve:
                 edge = LENGTH - last.position if last.tangent[-1] > 0 else last.position
                 step /= 2
                 if edge < 1e-6 or step < 1e-7:
-                    return points, "edge" if edge < 1e-4 else "lost"
+                    return points, edge < 1e-4
                 continue
             points += [*self._events(last, new), new]
             if new.position in (0, LENGTH):
-                return points, "edge"
+                return points, True
             # A state on its way to zero or infinity, with the parameter at a standstill.
             still = abs(new.tangent[-1]) < min(1e-7, abs(last.tangent[-1]))
             flat = flat + 1 if still else 0
             if flat > 4 or np.abs(new.z - start.z).max() > 100:
-                return points, "limit"
+                return points, True
             if np.abs(new.z - start.z).max() < step and _passes(start, last, new):
-                return [*points[:-1], start], "loop"
+                return [*points[:-1], start], True
             step = min(1.5 * step, _LONGEST_STEP)
-        return points, "lost"
+        return points, False
 
     def _advance(self, last: Point, step: float) -> Point | None:
         guess, normal = last.z + step * last.tangent, last.tangent

@@ -47,8 +47,7 @@ def left_null_space(matrix: Array) -> Array:
     if len(null):
         null = np.linalg.solve(null[:, qr(null, pivoting=True)[2][: len(null)]], null)
         null = np.where(np.abs(null) > 1e-11, null, 0) / rows
-    result: Array = null / row_sizes(null)[:, None]
-    return result
+    return null / row_sizes(null)[:, None]
 
 
 def conserved_totals(system: System) -> Array:

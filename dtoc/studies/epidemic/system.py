@@ -113,8 +113,8 @@ class System:
     @cached_property
     def reference(self) -> Array:
         """The state that fixes conserved totals: the stated one if usable, or else the initial."""
-        usable = self.stated is not None and ((self.stated >= 0) & (self.stated < np.inf)).all()
-        return self.stated if usable and self.stated is not None else self.initial
+        x = self.stated
+        return x if x is not None and ((x >= 0) & (x < np.inf)).all() else self.initial
 
     def require_autonomous(self) -> None:
         """Refuse rates that change with time, unless a factor of zero removes it."""

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from dtoc.algebra import ZERO, gradient, substitute, symbol
@@ -13,13 +11,11 @@ from dtoc.studies.epidemic.rest import conserved_totals, row_sizes, solve_scaled
 from dtoc.studies.epidemic.system import System
 
 
-class Departure(NamedTuple):
-    direction: str  # forward, backward or degenerate
-    heading: Array | None  # along which the endemic branch leaves, if there is one
-
-
-def departure(system: System, x: Array) -> Departure:
+def departure(system: System, x: Array) -> tuple[str, Array | None]:
     """The bifurcation at a disease-free state `x` where R0 = 1.
+
+    Gives `forward`, `backward` or `degenerate`, and the null vector along which the endemic branch
+    leaves, if there is one.
 
     On the centre manifold, prevalence z follows z' = a z^2 (Castillo-Chavez and Song's `a`).
     If a > 0 a small outbreak feeds itself, and endemic states exist below R0 = 1.
@@ -28,7 +24,7 @@ def departure(system: System, x: Array) -> Departure:
     new, moves = next_generation(system, x)
     (values, right), (transposed, left) = np.linalg.eig(new - moves), np.linalg.eig((new - moves).T)
     if (np.abs(values) < 1e-9 * np.abs(moves).max()).sum() > 1:
-        return Departure("degenerate", None)
+        return "degenerate", None
     heading = np.zeros(len(x))
     heading[infected] = np.abs(right[:, values.real.argmax()])
     heading[heading < 1e-14] = 0
@@ -41,13 +37,13 @@ def departure(system: System, x: Array) -> Departure:
         sizes = np.ones((~infected).sum())
         heading[~infected] = solve_scaled(rows[:, ~infected], -rows @ heading, sizes)
     if (np.abs(rows @ heading) > 1e-6 * np.abs(rows) @ np.abs(heading) + 1e-13).any():
-        return Departure("degenerate", None)  # susceptibles are not renewed: no endemic state
+        return "degenerate", None  # susceptibles are not renewed: no endemic state
 
     terms = weights[:, None] * _bends(system, x, heading) * heading
     a = terms.sum()
     if not abs(a) > 1e-9 * np.abs(terms).sum():
-        return Departure("degenerate", heading)
-    return Departure("backward" if a > 0 else "forward", heading)
+        return "degenerate", heading
+    return "backward" if a > 0 else "forward", heading
 
 
 def _bends(system: System, x: Array, heading: Array) -> Array:

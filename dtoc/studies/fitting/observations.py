@@ -5,9 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +20,7 @@ TIME_NAMES = ("time", "t", "day", "days", "date", "dates", "week", "month", "yea
 _FORMS = re.compile(r"\s*(since_previous|since_first)\s*\((.*)\)\s*", re.DOTALL)
 
 
-@dataclass(frozen=True, eq=False)
-class Series:
+class Series(NamedTuple):
     """One column's usable rows, in order of time.
 
     The model's value for a row is `offset + node(time) - node(since)`, or just `node(time)` if
@@ -45,8 +43,7 @@ class Series:
         return np.full(len(self.times), True) if self.since is None else self.times > self.since
 
 
-@dataclass(frozen=True)
-class Data:
+class Data(NamedTuple):
     series: tuple[Series, ...]
     time: str
     origin: datetime | None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -56,11 +56,9 @@ class Fit:
         import pandas as pd
 
         rows = [
-            (time, match.column, observed, fitted, observed - fitted)
-            for match in self._matches
-            for time, observed, fitted in zip(
-                match.times, match.observed, match.fitted, strict=True
-            )
+            (time, m.column, observed, fitted, observed - fitted)
+            for m in self._matches
+            for time, observed, fitted in zip(m.times, m.observed, m.fitted, strict=True)
         ]
         table = pd.DataFrame(rows, columns=["time", "column", "observed", "fitted", "residual"])
         if self.origin is not None:
@@ -71,8 +69,7 @@ class Fit:
     def to_dict(self) -> dict[str, Any]:
         """The figures, in types that strict JSON has: an unbounded end of an interval is None."""
         skipped = ("problem", "origin", "_matches")
-        names = [entry.name for entry in fields(self) if entry.name not in skipped]
-        document: dict[str, Any] = plain({name: getattr(self, name) for name in names})
+        document = plain({key: value for key, value in vars(self).items() if key not in skipped})
         origin = self.origin and self.origin.isoformat().removesuffix("T00:00:00")
         return {"problem": self.problem.name} | document | {"origin": origin}
 
@@ -101,7 +98,3 @@ class Fit:
     def __repr__(self) -> str:
         values = ", ".join(f"{name} = {value:.6g}" for name, value in self.estimates.items())
         return f"<Fit of {self.problem.name!r}: {values}; warnings: {len(self.warnings)}>"
-
-
-def matches_of(fit: Fit) -> tuple[Match, ...]:
-    return fit._matches

@@ -93,9 +93,8 @@ class Search:
         # Plateaus agree with each other too, so agreement counts only for a close fit.
         best = self.equal_best(found)
         share = math.sqrt(best[0].sse) / self.misfit.size
-        return len(best) >= 3 and tried >= (
-            4 if share < 1e-5 else 8 if share < 0.15 else MOST_STARTS
-        )
+        needed = 4 if share < 1e-5 else 8 if share < 0.15 else MOST_STARTS
+        return len(best) >= 3 and tried >= needed
 
     def attempts(self, found: list[Optimum]) -> Iterator[tuple[Array, str]]:
         """Points to descend from, each with its route. The caller adds to `found` meanwhile."""
@@ -110,9 +109,8 @@ class Search:
             best = self.equal_best(found)[0].values if found else self.start
             around = [self.scatter(random, centre, decades) for centre in (self.start, natural)]
             far = sorted(chain(*around), key=self.distance)
-            near = self.scatter(
-                random, np.where(np.abs(best) > 1e3 * self.knees, best, natural), 1.5
-            )
+            centre = np.where(np.abs(best) > 1e3 * self.knees, best, natural)
+            near = self.scatter(random, centre, 1.5)
             yield far[0], "logarithmic"
             yield far[1], "growing"
             yield min(near, key=self.distance), "growing"
@@ -214,11 +212,8 @@ class Search:
 
         value, lower, upper = best.values[index], self.lower[index], self.upper[index]
         start = self.start[index]
-        if (
-            start != value
-            and (unmoved := moved(start, 1e-9))
-            and moved(start / 2 + value / 2, 1e-9)
-        ):
+        unmoved = start != value and moved(start, 1e-9)
+        if unmoved and moved(start / 2 + value / 2, 1e-9):
             best, value = unmoved, start
         # The descent only approaches a bound; where that is the optimum, land on it.
         for bound in (self.unknowns[index].lower, self.unknowns[index].upper):

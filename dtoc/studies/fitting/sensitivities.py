@@ -65,7 +65,8 @@ class Predictor:
         rates = self._in_unknowns(substitute(rates, levels))
         outputs = self._in_unknowns(substitute(substitute(outputs, totals), levels))
 
-        p = [entry.symbol for entry in unknowns]
+        # The key of an initial value has a dot, which no declared name has.
+        p = [symbol(entry.key) for entry in unknowns]
         slopes = [symbol(f"@slope{j}") for j in range(len(p))]
         s = [[symbol(f"@s{j}_{i}") for i in range(len(x))] for j in range(len(p))]
 
@@ -122,8 +123,7 @@ class Predictor:
 
     def _switches(self, times: Any) -> Array:
         start, stop = self.windows.T[..., None]
-        switches: Array = ((start <= times) & (times < stop)).astype(float)
-        return switches
+        return ((start <= times) & (times < stop)).astype(float)
 
     def __call__(
         self,

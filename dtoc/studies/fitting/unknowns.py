@@ -6,33 +6,24 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from dtoc.algebra import Node, evaluate, symbol
+from dtoc.algebra import evaluate, symbol
 from dtoc.errors import InputError, located, quoted, unknown
 from dtoc.problem import Model
 from dtoc.problem.scope import canonical
 
 
-@dataclass(frozen=True)
-class Unknown:
+class Unknown(NamedTuple):
     name: str  # as the user spelt it
     key: str  # as `Problem.with_parameters` takes it
     start: float
     lower: float
     upper: float
 
-    @property
-    def symbol(self) -> Node:
-        """A parameter's own symbol. An initial value's has a dot, which no declared name has."""
-        return symbol(self.key)
-
 
 def read_unknowns(
-    model: Model,
-    estimate: str | Iterable[str] | Mapping[str, Any],
-    bounds: Mapping[str, Any],
+    model: Model, estimate: str | Iterable[str] | Mapping[str, Any], bounds: Mapping[str, Any]
 ) -> list[Unknown]:
     if not isinstance(estimate, Iterable):
         raise InputError(f"estimate: expected a list of names, not {quoted(estimate)}")
@@ -48,7 +39,7 @@ def read_unknowns(
             with located(f"estimate {name}"):
                 starts[entry.key] = start = _number(model, estimate[name])
             if start < 0 and entry.key in model.parameters:
-                found[entry.key] = replace(entry, lower=-math.inf)
+                found[entry.key] = entry._replace(lower=-math.inf)
     if not found:
         raise InputError("estimate: name at least one parameter or initial value")
 
@@ -69,7 +60,7 @@ def read_unknowns(
             raise InputError(f"estimate {entry.name}: the starting value {start:g} is too large")
         if entry.lower == entry.upper:
             raise InputError(f"estimate {entry.name}: its min and max leave only {start:g}")
-        found[key] = replace(entry, start=start)
+        found[key] = entry._replace(start=start)
     return list(found.values())
 
 
@@ -114,7 +105,7 @@ def _bounded(model: Model, entry: Unknown, pair: Any) -> Unknown:
         lower, upper = max(lower, least), min(upper, most)
     if lower >= upper:
         raise InputError(f"the lower ({lower:g}) must be below the upper ({upper:g})")
-    return replace(entry, lower=lower, upper=upper)
+    return entry._replace(lower=lower, upper=upper)
 
 
 def _number(model: Model, given: Any) -> float:

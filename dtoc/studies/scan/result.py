@@ -50,12 +50,11 @@ class Scan:
     def to_dict(self) -> dict[str, Any]:
         """The table and its summary, in types that strict JSON has."""
         summary = ("compute", "status", "varied", "quantities", "failed", "resumed")
-        document: dict[str, Any] = plain(
+        return plain(
             {"problem": self.problem.name}
             | {key: getattr(self, key) for key in summary}
             | {"rows": [dict(zip(self._columns, row, strict=True)) for row in self._rows]}
         )
-        return document
 
     def plot(self, *, quantity: str | None = None) -> Any:
         """A Matplotlib figure of one of `quantities`, or of up to six: lines or contours."""
@@ -102,10 +101,8 @@ def tabulate(
     columns = {key: unused_name(name, taken, "scan") for key, name in wanted.items()}
     columns |= {f"outcome:{name}": unused_name(name, varied, "outcome") for name in outcomes}
     if compute == "solve":
-        for constraint in model.constraints:
-            columns[f"price:{constraint.name}"] = unused_name(
-                f"{constraint.name}.price", taken, "scan"
-            )
+        for name in (constraint.name for constraint in model.constraints):
+            columns[f"price:{name}"] = unused_name(f"{name}.price", taken, "scan")
     status, message = (unused_name(name, taken, "scan") for name in ("status", "message"))
     rows = tuple(
         (*point, record["status"], *_figures(record["figures"], columns), record["message"])

@@ -207,7 +207,6 @@ class _Work:
         figures |= {f"outcome:{name}": value for name, value in solution.outcomes.items()}
         figures |= {f"price:{name}": value for name, value in solution.shadow_prices.items()}
         if self.compute == "simulate":
-            return _record(
-                solution.status, solution.message * bool(broken(solution.violations)), figures
-            ), None
+            remark = solution.message if broken(solution.violations) else ""
+            return _record(solution.status, remark, figures), None
         return _record(solution.status, "", figures), solution if self.warm else None

@@ -10,15 +10,7 @@ import pandas as pd
 
 from dtoc.files import PathLike, to_csv, write_files
 from dtoc.problem.views.text import controls_in_use
-from dtoc.render.blocks import (
-    Block,
-    Finding,
-    Notice,
-    Paragraph,
-    Table,
-    sentence,
-    sketch,
-)
+from dtoc.render.blocks import Block, Finding, Notice, Paragraph, Table, sentence, sketch
 from dtoc.render.canvas import render
 from dtoc.render.html import fragment
 from dtoc.render.style import panels
@@ -29,8 +21,6 @@ from dtoc.studies.comparison.views.text import columns_of
 from dtoc.studies.cost_effectiveness.views.documents import ranking, ranking_files
 from dtoc.studies.cost_effectiveness.views.plots import frontier
 from dtoc.studies.status import GOOD
-
-_FRONTIER = "Cost against effect, with the efficient frontier."
 
 
 def strategies(comparison: Comparison) -> Iterator[Block]:
@@ -56,20 +46,23 @@ def strategies(comparison: Comparison) -> Iterator[Block]:
             for name, solution in comparison.solutions.items()
             if name != rows[0]["name"]
         ]
-        headings = ["strategy", "controls"]
-        yield Table(
-            "strategy_controls", "The controls of each strategy.", members, headings, folded=True
-        )
+        caption = "The controls of each strategy."
+        yield Table("strategy_controls", caption, members, ["strategy", "controls"], folded=True)
     yield from ranking(comparison, columns_of(comparison))
     if len(solved) < 2:
         return
     if efficient:
-        yield sketch("frontier", _FRONTIER, [partial(frontier, comparison)], height=3.9)
+        caption = "Cost against effect, with the efficient frontier."
+        yield sketch("frontier", caption, [partial(frontier, comparison)], height=3.9)
     caption = f"Each strategy's {comparison.cost or 'objective'} over time: its rate, and its sum."
     yield sketch("cost_over_time", caption, cost_panels(comparison), 2, 2.6)
     if draws := efficacy_panels(comparison):
         caption = "Efficacy: the fall in a state since the start, as a share of its initial value."
         yield sketch("efficacy", caption, draws, 2, 2.3)
+
+
+def to_html(comparison: Comparison) -> str:
+    return fragment(f"{comparison.problem.name}: strategies", strategies(comparison))
 
 
 def save_comparison(comparison: Comparison, directory: PathLike) -> list[Path]:
@@ -90,7 +83,3 @@ def save_comparison(comparison: Comparison, directory: PathLike) -> list[Path]:
         if draws := efficacy_panels(comparison):
             files["efficacy.png"] = render(panels(draws))
     return write_files(directory, files)
-
-
-def to_html(comparison: Comparison) -> str:
-    return fragment(f"{comparison.problem.name}: strategies", strategies(comparison))

@@ -25,34 +25,9 @@ from dtoc.render.style import (
     panels,
 )
 from dtoc.studies.comparison.result import WIDE, Comparison
-from dtoc.studies.cost_effectiveness.views.plots import (
-    frontier,
-)
+from dtoc.studies.cost_effectiveness.views.plots import frontier
 
 _MOST_STATES = 6
-
-
-def _styles(comparison: Comparison) -> dict[str, dict[str, Any]]:
-    """Each strategy's line. Among very many, only those on the frontier are told apart."""
-    baseline, good = comparison._rows[0]["name"], comparison._good()
-    names = [name for name in good if name != baseline]
-    if len(names) > MOST_LINES:
-        dominance = comparison._dominance
-        names = [name for name in names if dominance.get(name) == "none"][:MOST_LINES]
-    styles = {baseline: UNCONTROLLED} if baseline in good else {}
-    return styles | {name: line_style(index) for index, name in enumerate(names)}
-
-
-def _by_strategy(
-    ax: Axes, comparison: Comparison, curves: dict[str, pd.Series], ylabel: str
-) -> Axes:
-    styles = _styles(comparison)
-    faint: dict[str, Any] = {"color": "0.85", "linewidth": 0.6, "zorder": 1}
-    for name, curve in curves.items():
-        ax.plot(curve, **styles.get(name, faint))
-    ax.margins(x=0)
-    entries = [(Line2D([], [], **style), name) for name, style in styles.items()]
-    return finish(ax, "time", ylabel, entries, "strategy")
 
 
 def cost_over_time(
@@ -95,8 +70,9 @@ def efficacy(
     return ax
 
 
-def _infected(comparison: Comparison) -> list[str]:
-    return [state for name in list(comparison._good())[:1] for state in comparison.efficacy(name)]
+def comparison_figure(comparison: Comparison) -> Figure:
+    first: Panel = partial(frontier, comparison)
+    return panels([first, *cost_panels(comparison), *efficacy_panels(comparison)], height=3.4)
 
 
 def cost_panels(comparison: Comparison) -> list[Panel]:
@@ -107,6 +83,28 @@ def efficacy_panels(comparison: Comparison) -> list[Panel]:
     return [partial(efficacy, comparison, state=x) for x in _infected(comparison)[:_MOST_STATES]]
 
 
-def comparison_figure(comparison: Comparison) -> Figure:
-    first: Panel = partial(frontier, comparison)
-    return panels([first, *cost_panels(comparison), *efficacy_panels(comparison)], height=3.4)
+def _infected(comparison: Comparison) -> list[str]:
+    return [state for name in list(comparison._good())[:1] for state in comparison.efficacy(name)]
+
+
+def _by_strategy(
+    ax: Axes, comparison: Comparison, curves: dict[str, pd.Series], ylabel: str
+) -> Axes:
+    styles = _styles(comparison)
+    faint: dict[str, Any] = {"color": "0.85", "linewidth": 0.6, "zorder": 1}
+    for name, curve in curves.items():
+        ax.plot(curve, **styles.get(name, faint))
+    ax.margins(x=0)
+    entries = [(Line2D([], [], **style), name) for name, style in styles.items()]
+    return finish(ax, "time", ylabel, entries, "strategy")
+
+
+def _styles(comparison: Comparison) -> dict[str, dict[str, Any]]:
+    """Each strategy's line. Among very many, only those on the frontier are told apart."""
+    baseline, good = comparison._rows[0]["name"], comparison._good()
+    names = [name for name in good if name != baseline]
+    if len(names) > MOST_LINES:
+        dominance = comparison._dominance
+        names = [name for name in names if dominance.get(name) == "none"][:MOST_LINES]
+    styles = {baseline: UNCONTROLLED} if baseline in good else {}
+    return styles | {name: line_style(index) for index, name in enumerate(names)}

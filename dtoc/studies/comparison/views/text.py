@@ -4,10 +4,7 @@ from __future__ import annotations
 
 from dtoc.render.text import cell_text, printable
 from dtoc.studies.comparison.result import Comparison
-from dtoc.studies.cost_effectiveness.views.text import (
-    RANKING,
-    ranking_text,
-)
+from dtoc.studies.cost_effectiveness.views.text import RANKING, ranking_text
 from dtoc.studies.status import GOOD
 
 

@@ -7,12 +7,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from dtoc.files import to_csv, to_json
-from dtoc.render.blocks import (
-    Block,
-    Paragraph,
-    Table,
-    trimmed,
-)
+from dtoc.render.blocks import Block, Paragraph, Table, trimmed
 from dtoc.render.canvas import render
 from dtoc.render.html import fragment
 from dtoc.studies.cost_effectiveness.result import CostEffectiveness
@@ -38,6 +33,10 @@ def ranking(ranked: CostEffectiveness, columns: Mapping[str, str] = HEADINGS) ->
         yield Paragraph(" ".join(said))
 
 
+def to_html(ranked: CostEffectiveness) -> str:
+    return fragment("Cost-effectiveness", ranking(ranked))
+
+
 def ranking_files(ranked: CostEffectiveness) -> dict[str, str | bytes]:
     files: dict[str, str | bytes] = {
         "strategies.csv": to_csv(ranked.table),
@@ -51,7 +50,3 @@ def ranking_files(ranked: CostEffectiveness) -> dict[str, str | bytes]:
     if ranked.convention == "stepwise":
         files["steps.csv"] = to_csv(pd.concat(steps), index=False)
     return files
-
-
-def to_html(ranked: CostEffectiveness) -> str:
-    return fragment("Cost-effectiveness", ranking(ranked))

@@ -12,11 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dtoc.render.canvas import COLOURS, axes_for, literal
-from dtoc.render.style import (
-    expect,
-    finish,
-    panels,
-)
+from dtoc.render.style import expect, finish, panels
 from dtoc.studies.cost_effectiveness.result import CostEffectiveness
 
 _MOST_LABELS = 40
@@ -60,6 +56,10 @@ def frontier(comparison: CostEffectiveness, /, ax: Axes | None = None) -> Axes:
     return finish(ax, xlabel, ylabel, list(zip(*ax.get_legend_handles_labels(), strict=True)))
 
 
+def frontier_figure(comparison: CostEffectiveness) -> Figure:
+    return panels([partial(frontier, comparison)], height=4.6)
+
+
 def _label(ax: Any, places: list[tuple[str, tuple[float, float]]]) -> None:
     """Write each name beside its point, on the side where it has the most room."""
     ax.autoscale_view()
@@ -91,7 +91,3 @@ def _label(ax: Any, places: list[tuple[str, tuple[float, float]]]) -> None:
             bbox={"boxstyle": "square,pad=0", "facecolor": "none", "edgecolor": "none"},
             arrowprops=leader if best >= len(sides) else None,
         )
-
-
-def frontier_figure(comparison: CostEffectiveness) -> Figure:
-    return panels([partial(frontier, comparison)], height=4.6)

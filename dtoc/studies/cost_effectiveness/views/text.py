@@ -23,6 +23,16 @@ RANKING = {
     "net_benefit": "net benefit",
 }
 HEADINGS = {"name": "strategy", "group": "group", "cost": "cost", "effect": "effect"} | RANKING
+_STEP_HEADINGS = {key: HEADINGS[key] for key in ("name", "cost", "effect", "icer")}
+
+
+def ranking_text(ranked: CostEffectiveness, headings: Mapping[str, str] = HEADINGS) -> str:
+    lines = [*aligned(*ranking_cells(ranked._rows, headings)), *_steps(ranked)]
+    if ranked.final is not None:
+        lines += ["", "Among the groups' winners", ranking_text(ranked.final)]
+    elif said := verdict(ranked):
+        lines += ["", *map(printable, said)]
+    return "\n".join(lines)
 
 
 def ranking_cells(
@@ -31,32 +41,6 @@ def ranking_cells(
     keys = [key for key in headings if rows and key in rows[0]]
     shown = [{**row, "dominance": "no"} if row.get("dominance") == "none" else row for row in rows]
     return [[row[key] for key in keys] for row in shown], [headings[key] for key in keys]
-
-
-def _table(rows: Sequence[Row], headings: Mapping[str, str]) -> list[str]:
-    return aligned(*ranking_cells(rows, headings))
-
-
-def _steps(ranked: CostEffectiveness) -> list[str]:
-    lines = []
-    for (group, step), members in groupby(ranked._steps, lambda r: (r.get("group"), r["step"])):
-        rows = list(members)
-        gone = next(row["name"] for row in rows if row["eliminated"])
-        title = f"Step {step}" if group is None else f"{group}, step {step}"
-        lines += ["", printable(f"{title}: {gone} is eliminated")]
-        lines += _table(
-            rows, {"name": "strategy", "cost": "cost", "effect": "effect", "icer": "ICER"}
-        )
-    return lines
-
-
-def _conclusion(ranked: CostEffectiveness) -> list[str]:
-    lines = _steps(ranked)
-    if ranked.final is not None:
-        lines += ["", "Among the groups' winners", *_table(ranked.final._rows, HEADINGS)]
-        return lines + _conclusion(ranked.final)
-    said = verdict(ranked)
-    return [*lines, *[""] * bool(said), *map(printable, said)]
 
 
 def verdict(ranked: CostEffectiveness) -> list[str]:
@@ -78,5 +62,12 @@ def verdict(ranked: CostEffectiveness) -> list[str]:
     return said
 
 
-def ranking_text(ranked: CostEffectiveness, headings: Mapping[str, str] = HEADINGS) -> str:
-    return "\n".join([*_table(ranked._rows, headings), *_conclusion(ranked)])
+def _steps(ranked: CostEffectiveness) -> list[str]:
+    lines = []
+    for (group, step), members in groupby(ranked._steps, lambda r: (r.get("group"), r["step"])):
+        rows = list(members)
+        gone = next(row["name"] for row in rows if row["eliminated"])
+        title = f"Step {step}" if group is None else f"{group}, step {step}"
+        lines += ["", printable(f"{title}: {gone} is eliminated")]
+        lines += aligned(*ranking_cells(rows, _STEP_HEADINGS))
+    return lines

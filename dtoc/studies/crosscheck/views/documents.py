@@ -7,23 +7,14 @@ from functools import partial
 from pathlib import Path
 
 from dtoc.files import PathLike, to_json, write_files
-from dtoc.problem.views.text import problem_title
-from dtoc.render.blocks import (
-    Block,
-    Finding,
-    Notice,
-    Paragraph,
-    Table,
-    sentence,
-    sketch,
-)
+from dtoc.render.blocks import Block, Finding, Notice, Paragraph, Table, sentence, sketch
 from dtoc.render.canvas import render
 from dtoc.render.html import fragment
 from dtoc.render.text import prose
 from dtoc.solution.views.documents import solution_files
 from dtoc.studies.crosscheck.result import Crosscheck
 from dtoc.studies.crosscheck.views.plots import crosscheck_figure, overlay
-from dtoc.studies.crosscheck.views.text import MEANINGS
+from dtoc.studies.crosscheck.views.text import MEANINGS, crosscheck_title
 
 
 def agreement(result: Crosscheck) -> Iterator[Block]:
@@ -68,5 +59,4 @@ def save(result: Crosscheck, directory: PathLike) -> list[Path]:
 
 
 def to_html(result: Crosscheck) -> str:
-    title = f"{problem_title(result.direct.problem)}: {result.verdict.replace('_', ' ')}"
-    return fragment(title, agreement(result))
+    return fragment(crosscheck_title(result), agreement(result))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from dtoc.problem import model_of
-from dtoc.problem.views.text import controls_in_use, problem_title
+from dtoc.problem.views.text import controls_in_use
 from dtoc.render.style import line_style
 from dtoc.solution.result import Solution, curves_of
 from dtoc.solution.views.plots import controls, costates, stacked, states
 from dtoc.studies.crosscheck.result import Crosscheck
+from dtoc.studies.crosscheck.views.text import crosscheck_title
 
 _PLOTS: dict[str, Any] = {"controls": controls, "states": states, "costates": costates}
 _MARKS = 30
@@ -28,12 +29,11 @@ _RING: dict[str, Any] = {
 
 def overlay(result: Crosscheck, ax: Axes, key: str) -> Axes:
     """The `controls`, `states` or `costates`: lines for the direct method, rings for the sweep."""
-    direct, sweep = result.direct, result.fbsm
-    model = model_of(direct.problem)
-    _PLOTS[key](direct, ax)
-    used = [model.controls.index(control) for control in controls_in_use(direct.problem)]
-    if sweep is not None:
-        _ring(ax, sweep, key, used if key == "controls" else list(range(len(model.states))))
+    problem = result.direct.problem
+    _PLOTS[key](result.direct, ax)
+    used = [problem.controls.index(control.name) for control in controls_in_use(problem)]
+    if result.fbsm is not None:
+        _ring(ax, result.fbsm, key, used if key == "controls" else range(len(problem.states)))
     return ax
 
 
@@ -41,8 +41,7 @@ def crosscheck_figure(result: Crosscheck) -> Figure:
     direct = result.direct
     keys = ["controls"] * bool(controls_in_use(direct.problem)) + ["states"]
     keys += ["costates"] * ("costates" in curves_of(direct))
-    title = f"{problem_title(direct.problem)}: {result.verdict.replace('_', ' ')}"
-    figure, axes = stacked(title, len(keys))
+    figure, axes = stacked(crosscheck_title(result), len(keys))
     for ax, key in zip(axes, keys, strict=True):
         overlay(result, ax, key).set_xlabel("time" if ax is axes[-1] else "")
     handles = [
@@ -54,7 +53,7 @@ def crosscheck_figure(result: Crosscheck) -> Figure:
     return figure
 
 
-def _ring(ax: Axes, sweep: Solution, key: str, rows: list[int]) -> None:
+def _ring(ax: Axes, sweep: Solution, key: str, rows: Sequence[int]) -> None:
     """Staggered, so that the rings of curves that coincide can all be seen."""
     lowest, highest = ax.get_ylim()
     for place, row in enumerate(rows):

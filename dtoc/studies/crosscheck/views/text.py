@@ -42,3 +42,7 @@ def crosscheck_text(result: Crosscheck) -> str:
     if measured:
         lines += ["", f"Pontryagin residuals of the direct solution: {', '.join(measured)}"]
     return "\n".join(lines)
+
+
+def crosscheck_title(result: Crosscheck) -> str:
+    return f"{problem_title(result.direct.problem)}: {result.verdict.replace('_', ' ')}"

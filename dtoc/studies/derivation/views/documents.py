@@ -3,49 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from pathlib import Path
 
 from dtoc.errors import InputError
-from dtoc.files import PathLike, to_json, write_files
 from dtoc.problem import Problem
 from dtoc.problem.views.equations import definitions_section, model_sections
 from dtoc.problem.views.text import problem_title
 from dtoc.render import latex
-from dtoc.render.blocks import (
-    Attachment,
-    Block,
-    Paragraph,
-    equations,
-    sentence,
-)
+from dtoc.render.blocks import Attachment, Block, Paragraph, equations, sentence
 from dtoc.render.formulas import notations_in
 from dtoc.render.html import fragment
 from dtoc.render.latex_text import document, escape
-from dtoc.studies.derivation.deriving import Derivation
 from dtoc.studies.derivation.views.equations import optimality_sections
-
-
-def latex_document(problem: Problem) -> str:
-    parts = {
-        "The problem": model_sections(problem),
-        "Optimality system": optimality_sections(problem),
-    }
-    names = notations_in(section for sections in parts.values() for section in sections)
-    body = [escape(problem.description)] if problem.description else []
-    for heading, sections in parts.items():
-        body.append(rf"\section*{{{heading}}}")
-        for title, members in sections:
-            body.append(rf"\subsection*{{{title}}}" + "\n" + latex.display(members, names))
-    return document(problem_title(problem), "\n\n".join(body))
-
-
-def save(derivation: Derivation, directory: PathLike) -> list[Path]:
-    files = {
-        "derivation.txt": f"{derivation}\n",
-        "derivation.tex": derivation.to_latex(),
-        "derivation.json": to_json(derivation.to_dict()),
-    }
-    return write_files(directory, files)
 
 
 def optimality_system(problem: Problem) -> Iterator[Block]:
@@ -65,3 +33,17 @@ def optimality_system(problem: Problem) -> Iterator[Block]:
 def to_html(problem: Problem) -> str:
     sections = [definitions_section(problem), *optimality_sections(problem)]
     return fragment(f"Optimality system of {problem_title(problem)}", equations(sections))
+
+
+def latex_document(problem: Problem) -> str:
+    parts = {
+        "The problem": model_sections(problem),
+        "Optimality system": optimality_sections(problem),
+    }
+    names = notations_in(section for sections in parts.values() for section in sections)
+    body = [escape(problem.description)] if problem.description else []
+    for heading, sections in parts.items():
+        body.append(rf"\section*{{{heading}}}")
+        for title, members in sections:
+            body.append(rf"\subsection*{{{title}}}" + "\n" + latex.display(members, names))
+    return document(problem_title(problem), "\n\n".join(body))

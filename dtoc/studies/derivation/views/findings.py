@@ -12,11 +12,7 @@ def check_text(check: Check) -> str:
     wrong = sum(not finding.correct for finding in check.findings)
     count = len(check.findings)
     places = [f"{finding.section}.{finding.name}" for finding in check.findings]
-    lines = [
-        f"wrong: {wrong} of {count} equations"
-        if wrong
-        else f"correct: {count} of {count} equations"
-    ]
+    lines = [f"{'wrong' if wrong else 'correct'}: {wrong or count} of {count} equations"]
     for place, finding in zip(places, check.findings, strict=True):
         verdict = finding.message if finding.correct else f"WRONG: {finding.message}"
         lines.append(wrapped(f"{place:<{max(map(len, places))}}  {verdict}"))

@@ -5,37 +5,25 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from dtoc.algebra import symbol
 from dtoc.files import PathLike, to_csv, to_json, write_files
 from dtoc.problem import model_of
 from dtoc.problem.parser import NAME
-from dtoc.render.blocks import (
-    Block,
-    Finding,
-    Paragraph,
-    Table,
-    equations,
-    sentence,
-    sketch,
-)
+from dtoc.render.blocks import Block, Finding, Paragraph, Table, equations, sentence, sketch
 from dtoc.render.canvas import axes_for, render
 from dtoc.render.formulas import Equation, Section
 from dtoc.render.html import fragment
 from dtoc.solution.result import Solution
 from dtoc.studies.epidemic.analysis import Analysis
 from dtoc.studies.epidemic.branches import Branches
-from dtoc.studies.epidemic.views.plots import (
-    bars_height,
-    effective_curve,
-    effective_reproduction,
-    elasticities,
-)
+from dtoc.studies.epidemic.views import plots
 from dtoc.studies.epidemic.views.text import equilibria_table
 
-if TYPE_CHECKING:
-    import pandas as pd
+FORMAT = 1
 
 
 def reproduction(analysis: Analysis) -> Iterator[Block]:
@@ -49,37 +37,14 @@ def reproduction(analysis: Analysis) -> Iterator[Block]:
         yield Paragraph(sentence(f"Note: {note}"))
 
 
-def _number(analysis: Analysis, r0: float) -> Iterator[Block]:
-    levels = ", ".join(f"{name} = {u:g}" for name, u in analysis.controls.items() if u)
-    said = f"{f'With {levels}' if levels else 'Without control'}, R₀ = {r0:.5g}."
-    table = analysis.elasticities.dropna()
-    table = table[table["elasticity"] != 0]
-    yield Finding(said, {"r0": r0})
-    yield Paragraph(
-        f"{said} It is the spectral radius of the next-generation matrix at the disease-free state."
-    )
-    if text := analysis.r0_formula:
-        title = "Formula"
-        if set(NAME.findall(text)) & set(analysis.problem.states):
-            title += ", with the states at their disease-free values"
-        written = model_of(analysis.problem).scope.written(text)
-        yield from equations([Section(title, [Equation(symbol("@R0"), "=", written)])])
-    if len(table):
-        caption = "The elasticities of R₀: its change in per cent for 1% more of a parameter."
-        draws = [partial(elasticities, analysis)]
-        yield sketch("elasticities", caption, draws, height=bars_height(analysis))
-        rows = [(name, float(value), float(e)) for name, value, e in table.itertuples()]
-        caption = "The elasticities of R₀ that are not zero."
-        yield Table("elasticities", caption, rows, ["parameter", "value", "elasticity"], 4, True)
-
-
 def effective(solution: Solution, baseline: Solution | None) -> Iterator[Block]:
-    draws = [partial(effective_reproduction, solution, baseline=baseline)]
+    draws = [partial(plots.effective_reproduction, solution, baseline=baseline)]
     caption = "The effective reproduction number. Below 1, each case leads to less than one more."
     yield sketch("effective_reproduction", caption, draws, height=2.9)
 
 
-FORMAT = 1
+def to_html(analysis: Analysis) -> str:
+    return fragment(f"{analysis.problem.name}: analysis", reproduction(analysis))
 
 
 def save_analysis(
@@ -104,11 +69,30 @@ def save_analysis(
         files[f"{stem}.png"] = render(each.plot())
     if effective is not None:
         files["effective_reproduction.csv"] = to_csv(effective.to_frame())
-        files["effective_reproduction.png"] = render(
-            effective_curve(effective, axes_for(None)).figure
-        )
+        ax = plots.effective_curve(effective, axes_for(None))
+        files["effective_reproduction.png"] = render(ax.figure)
     return write_files(directory, files)
 
 
-def to_html(analysis: Analysis) -> str:
-    return fragment(f"{analysis.problem.name}: analysis", reproduction(analysis))
+def _number(analysis: Analysis, r0: float) -> Iterator[Block]:
+    levels = ", ".join(f"{name} = {u:g}" for name, u in analysis.controls.items() if u)
+    said = f"{f'With {levels}' if levels else 'Without control'}, R₀ = {r0:.5g}."
+    table = analysis.elasticities.dropna()
+    table = table[table["elasticity"] != 0]
+    yield Finding(said, {"r0": r0})
+    yield Paragraph(
+        f"{said} It is the spectral radius of the next-generation matrix at the disease-free state."
+    )
+    if text := analysis.r0_formula:
+        title = "Formula"
+        if set(NAME.findall(text)) & set(analysis.problem.states):
+            title += ", with the states at their disease-free values"
+        written = model_of(analysis.problem).scope.written(text)
+        yield from equations([Section(title, [Equation(symbol("@R0"), "=", written)])])
+    if len(table):
+        caption = "The elasticities of R₀: its change in per cent for 1% more of a parameter."
+        draws = [partial(plots.elasticities, analysis)]
+        yield sketch("elasticities", caption, draws, height=plots.bars_height(len(table)))
+        rows = [(name, float(value), float(e)) for name, value, e in table.itertuples()]
+        caption = "The elasticities of R₀ that are not zero."
+        yield Table("elasticities", caption, rows, ["parameter", "value", "elasticity"], 4, True)

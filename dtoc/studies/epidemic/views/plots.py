@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from dtoc.errors import InputError
@@ -13,9 +14,6 @@ from dtoc.render.style import THRESHOLD, UNCONTROLLED, expect, finish, line_styl
 from dtoc.solution.result import Solution
 from dtoc.solution.views.plots import baseline_label, check_solution
 from dtoc.studies.epidemic.analysis import Analysis, analyze
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _MOST_BARS = 25
 
@@ -28,7 +26,7 @@ def elasticities(analysis: Analysis, /, ax: Axes | None = None) -> Axes:
     values = analysis.elasticities["elasticity"].dropna()
     values = values[values != 0]
     shown = values.iloc[:_MOST_BARS]
-    ax = axes_for(ax, bars_height(analysis))
+    ax = axes_for(ax, bars_height(len(values)))
     bars = ax.barh(range(len(shown)), shown, color=[COLOURS[int(value > 0)] for value in shown])
     ax.bar_label(bars, fmt="%+.3g", padding=3, fontsize="small")
     ax.set_yticks(range(len(shown)), [literal(name) for name in shown.index])
@@ -39,12 +37,6 @@ def elasticities(analysis: Analysis, /, ax: Axes | None = None) -> Axes:
     finish(ax, "% change in R₀ for 1% more", "").set_xlim(-reach, reach)
     ax.set_title(f"Elasticities of R₀ = {analysis.r0:.4g}{part}", fontsize="medium")
     return ax
-
-
-def bars_height(analysis: Analysis) -> float:
-    """In inches, so that every bar has room for its name."""
-    count = int((analysis.elasticities["elasticity"].dropna() != 0).sum())
-    return max(2.4, 1.0 + 0.21 * min(count, _MOST_BARS))
 
 
 def effective_reproduction(
@@ -67,3 +59,8 @@ def effective_curve(numbers: pd.Series, ax: Axes, other: tuple[Any, str] | None 
     ax.set_ylim(bottom=0)
     entries = [(line, "with control"), other] if other else []
     return finish(ax, "time", "effective reproduction number", entries)
+
+
+def bars_height(count: int) -> float:
+    """In inches, so that every bar has room for its name."""
+    return max(2.4, 1.0 + 0.21 * min(count, _MOST_BARS))

@@ -34,6 +34,26 @@ def analysis_summary(analysis: Analysis) -> str:
     return "\n".join([*lines, *note_lines(analysis.notes)])
 
 
+def effective_summary(numbers: pd.Series, along: str) -> str:
+    title = f"effective reproduction number along {along}"
+    known = numbers.dropna()
+    if known.empty:
+        return f"{title}: undefined, since the infected do not clear"
+    times, values = known.index.to_numpy(), known.to_numpy().round(10)
+    lines = [
+        title,
+        f"  {values[0]:.4g} at t = {times[0]:g} and {values[-1]:.4g} at t = {times[-1]:g}; "
+        f"between {values.min():.4g} and {values.max():.4g}",
+    ]
+    crossings = np.flatnonzero(np.diff(values > 1))
+    for k in crossings[:6]:
+        time = times[k] + (1 - values[k]) / (values[k + 1] - values[k]) * (times[k + 1] - times[k])
+        lines.append(f"  {'falls below' if values[k] > 1 else 'rises above'} 1 at t = {time:.4g}")
+    if len(crossings) > 6:
+        lines.append(f"  and crosses 1 another {len(crossings) - 6} times")
+    return "\n".join(lines)
+
+
 def equilibria_table(analysis: Analysis) -> tuple[list[list[Any]], list[str]]:
     """The rows and headings of a table with a column for each equilibrium."""
     points = analysis.to_dict()["equilibria"]
@@ -63,23 +83,3 @@ def _elasticity_lines(elasticities: dict[str, float | None]) -> list[str]:
     if len(rows) < len(elasticities):
         lines.append("  0 for every other parameter")
     return lines
-
-
-def effective_summary(numbers: pd.Series, along: str) -> str:
-    title = f"effective reproduction number along {along}"
-    known = numbers.dropna()
-    if known.empty:
-        return f"{title}: undefined, since the infected do not clear"
-    times, values = known.index.to_numpy(), known.to_numpy().round(10)
-    lines = [
-        title,
-        f"  {values[0]:.4g} at t = {times[0]:g} and {values[-1]:.4g} at t = {times[-1]:g}; "
-        f"between {values.min():.4g} and {values.max():.4g}",
-    ]
-    crossings = np.flatnonzero(np.diff(values > 1))
-    for k in crossings[:6]:
-        time = times[k] + (1 - values[k]) / (values[k + 1] - values[k]) * (times[k + 1] - times[k])
-        lines.append(f"  {'falls below' if values[k] > 1 else 'rises above'} 1 at t = {time:.4g}")
-    if len(crossings) > 6:
-        lines.append(f"  and crosses 1 another {len(crossings) - 6} times")
-    return "\n".join(lines)

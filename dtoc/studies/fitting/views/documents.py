@@ -11,32 +11,9 @@ from dtoc.render.blocks import Block, Notice, Paragraph, Table, sentence
 from dtoc.render.canvas import render
 from dtoc.render.html import fragment
 from dtoc.studies.fitting.result import Fit
-from dtoc.studies.fitting.views.plots import fit_figure
 from dtoc.studies.fitting.views.text import estimates_table, facts_of
 
 FORMAT = 1
-
-
-def save_fit(fit: Fit, directory: PathLike) -> list[Path]:
-    estimates = pd.DataFrame(
-        [
-            (name, value, *fit.intervals[name], fit.standard_errors[name])
-            for name, value in fit.estimates.items()
-        ],
-        columns=["name", "estimate", "lower", "upper", "standard_error"],
-    )
-    estimates["identified"] = [name not in fit.unidentified for name in fit.estimates]
-    table = fit.table
-    if "date" in table:
-        table["date"] = table["date"].astype(str)
-    files: dict[str, str | bytes] = {
-        "fit.json": to_json({"format": FORMAT} | fit.to_dict()),
-        "estimates.csv": to_csv(estimates, index=False),
-        "residuals.csv": to_csv(table, index=False),
-        "fit.png": render(fit_figure(fit)),
-        "fitted.toml": fit.problem.to_toml(),
-    }
-    return write_files(directory, files)
 
 
 def to_html(fit: Fit) -> str:
@@ -45,3 +22,22 @@ def to_html(fit: Fit) -> str:
     blocks += [Table("", "", *estimates_table(fit)), Paragraph(sentence(facts))]
     blocks += [Notice(sentence(warning)) for warning in fit.warnings]
     return fragment(f"{fit.problem.name}: fit {fit.status}", blocks)
+
+
+def save_fit(fit: Fit, directory: PathLike) -> list[Path]:
+    estimates = [
+        (name, value, *fit.intervals[name], fit.standard_errors[name], name not in fit.unidentified)
+        for name, value in fit.estimates.items()
+    ]
+    columns = ["name", "estimate", "lower", "upper", "standard_error", "identified"]
+    table = fit.table
+    if "date" in table:
+        table["date"] = table["date"].astype(str)
+    files: dict[str, str | bytes] = {
+        "fit.json": to_json({"format": FORMAT} | fit.to_dict()),
+        "estimates.csv": to_csv(pd.DataFrame(estimates, columns=columns), index=False),
+        "residuals.csv": to_csv(table, index=False),
+        "fit.png": render(fit.plot()),
+        "fitted.toml": fit.problem.to_toml(),
+    }
+    return write_files(directory, files)

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from dtoc.render.canvas import COLOURS, axes_for, literal, new_figure
 from dtoc.render.style import THRESHOLD, expect, finish, line_style, one_of
-from dtoc.studies.fitting.result import Fit, matches_of
+from dtoc.studies.fitting.result import Fit
 from dtoc.studies.fitting.views.text import time_axis
 
 _ACROSS = 2
@@ -16,7 +16,7 @@ _ACROSS = 2
 def fit(result: Fit, /, ax: Axes | None = None, *, column: str | None = None) -> Axes:
     """An observed column, by default the first, with the fitted model's curve."""
     expect(result, Fit, "dtoc.fit()")
-    matches = {match.column: match for match in matches_of(result)}
+    matches = {match.column: match for match in result._matches}
     match = matches[one_of("column", column, matches)]
     ax, size = axes_for(ax), 4 if len(match.times) < 200 else 1.5
     (data,) = ax.plot(match.times, match.observed, "o", color=COLOURS[1], markersize=size)
@@ -27,7 +27,7 @@ def fit(result: Fit, /, ax: Axes | None = None, *, column: str | None = None) ->
 
 
 def fit_figure(result: Fit) -> Figure:
-    matches = matches_of(result)
+    matches = result._matches
     across, down = min(len(matches), _ACROSS), -(-len(matches) // _ACROSS)
     figure = new_figure(1.5 + 6.5 * across, 5.0 * down)
     grid = figure.add_gridspec(2 * down, across, height_ratios=[3, 1] * down)

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from dtoc.render.text import aligned
-from dtoc.studies.fitting.result import Fit, matches_of
+from dtoc.studies.fitting.result import Fit
 
 
-def time_axis(fit: Fit) -> str:
-    """What t means."""
-    origin = fit.to_dict()["origin"]
-    return f"days since {origin}" if origin else f"t, from the column {fit.time!r}"
+def fit_summary(fit: Fit) -> str:
+    blocks = [
+        [f"{fit.problem.name}: {fit.status}" + f": {fit.message}" * (fit.status != "converged")],
+        aligned(*estimates_table(fit)),
+        aligned(facts_of(fit)),
+        [f"warning: {warning}" for warning in fit.warnings],
+    ]
+    return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
 def estimates_table(fit: Fit) -> tuple[list[tuple[str, float, str, str]], list[str]]:
@@ -17,15 +21,14 @@ def estimates_table(fit: Fit) -> tuple[list[tuple[str, float, str, str]], list[s
     rows = []
     for name, value in fit.estimates.items():
         low, high = fit.intervals[name]
-        error = (
-            "not identifiable" if name in fit.unidentified else f"{fit.standard_errors[name]:.3g}"
-        )
+        known = name not in fit.unidentified
+        error = f"{fit.standard_errors[name]:.3g}" if known else "not identifiable"
         rows.append((name, float(value), f"{low:.5g} to {high:.5g}", error))
     return rows, ["", "estimate", f"{100 * fit.level:g}% interval", "standard error"]
 
 
 def facts_of(fit: Fit) -> list[tuple[str, str]]:
-    matches = matches_of(fit)
+    matches = fit._matches
     first, last = min(m.times[0] for m in matches), max(m.times[-1] for m in matches)
     facts = [("observed", f"{match.column} = {match.expression}") for match in matches]
     facts.append(("times", f"{first:g} to {last:g} ({time_axis(fit)})"))
@@ -37,11 +40,7 @@ def facts_of(fit: Fit) -> list[tuple[str, str]]:
     return facts
 
 
-def fit_summary(fit: Fit) -> str:
-    blocks = [
-        [f"{fit.problem.name}: {fit.status}" + f": {fit.message}" * (fit.status != "converged")],
-        aligned(*estimates_table(fit)),
-        aligned(facts_of(fit)),
-        [f"warning: {warning}" for warning in fit.warnings],
-    ]
-    return "\n\n".join("\n".join(block) for block in blocks if block)
+def time_axis(fit: Fit) -> str:
+    """What t means."""
+    origin = fit.to_dict()["origin"]
+    return f"days since {origin}" if origin else f"t, from the column {fit.time!r}"

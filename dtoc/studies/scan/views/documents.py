@@ -11,6 +11,10 @@ from dtoc.render.html import fragment
 from dtoc.studies.scan.result import Scan
 
 
+def to_html(scan: Scan) -> str:
+    return fragment(f"{scan.problem.name}: scan {scan.status}", frame_blocks("", scan.table))
+
+
 def save_scan(scan: Scan, directory: PathLike) -> list[Path]:
     files: dict[str, str | bytes] = {
         "scan.csv": to_csv(scan.table, index=False),
@@ -18,7 +22,3 @@ def save_scan(scan: Scan, directory: PathLike) -> list[Path]:
         "scan.png": render(scan.plot()),
     }
     return write_files(directory, files)
-
-
-def to_html(scan: Scan) -> str:
-    return fragment(f"{scan.problem.name}: scan {scan.status}", frame_blocks("", scan.table))

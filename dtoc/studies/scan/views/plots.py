@@ -31,36 +31,57 @@ _LEAST_CONTOUR = 5  # values of each name; with fewer, lines say more
 _WIDE = 100  # figures that span this factor need a logarithmic scale
 
 
-def _changing(result: Scan, table: pd.DataFrame) -> list[str]:
-    """The names that take several values: numbers first, and of those the one with the most."""
+def scan(result: Scan, /, ax: Axes | None = None, *, quantity: str | None = None) -> Axes:
+    """One of a scan's quantities, by default the first. A point that failed leaves a gap."""
+    expect(result, Scan, "dtoc.scan()")
+    quantity = one_of("quantity", quantity, result.quantities)
+    ax, table = axes_for(ax), result.table
+    kind, names = _layout(result, table)
+    if kind == "contour":
+        x, y = (name for name in result.varied if name in names)
+        _contour(ax, table, x, y, quantity)
+    elif kind == "lines":
+        _lines(ax, table, names, quantity)
+    else:
+        _scatter(ax, table, names[0], quantity)
+    return ax
+
+
+def scan_figure(result: Scan, quantity: str | None = None) -> Figure:
+    """A panel for each quantity; for scattered points, one for each varied name as well."""
+    table = result.table
+    kind, names = _layout(result, table)
+    chosen = [one_of("quantity", quantity, result.quantities)]
+    quantities = _worth_showing(result, table) if quantity is None else chosen
+    if kind == "scatter":
+        across = [name for name in result.varied if name in names][:_MOST_PANELS]
+        figure = new_figure(3.2 * len(across) + 0.5, 2.4 * len(quantities) + 0.6)
+        axes = figure.subplots(len(quantities), len(across), squeeze=False, sharey="row")
+        for (row, column), ax in np.ndenumerate(axes):
+            _scatter(ax, table, across[column], quantities[row])
+            ax.label_outer()
+        return figure
+    draws = [partial(scan, result, quantity=each) for each in quantities]
+    return panels(draws, height=3.2 if len(draws) > 1 else 4.2)
+
+
+def _layout(result: Scan, table: pd.DataFrame) -> tuple[str, list[str]]:
+    """The kind of plot, and the names that take several values: numbers first, the most first."""
     names = [name for name in result.varied if table[name].nunique() > 1] or [result.varied[0]]
-    return sorted(names, key=lambda name: (not _numeric(table[name]), -table[name].nunique()))
-
-
-def _numeric(column: pd.Series) -> bool:
-    return bool(pd.api.types.is_numeric_dtype(column))
-
-
-def _kind(table: pd.DataFrame, names: list[str]) -> str:
+    names.sort(key=lambda name: (not _numeric(table[name]), -table[name].nunique()))
     counts = [table[name].nunique() for name in names]
     numeric = all(_numeric(table[name]) for name in names)
     gridded = len(table.drop_duplicates(names)) == math.prod(counts)
     if len(names) == 2 and numeric and gridded and min(counts) >= _LEAST_CONTOUR:
-        return "contour"
-    return "lines" if math.prod(counts[1:]) <= MOST_LINES else "scatter"
+        return "contour", names
+    return "lines" if math.prod(counts[1:]) <= MOST_LINES else "scatter", names
 
 
-def _wide(column: pd.Series) -> bool:
-    return _numeric(column) and bool(0 < _WIDE * column.min() <= column.max())
-
-
-def _scale(column: pd.Series) -> str:
-    """Logarithmic for a varied name whose values crowd at the low end."""
-    return "log" if _wide(column) and column.median() < column.max() / 4 else "linear"
-
-
-def _along(column: pd.Series) -> Any:
-    return column if _numeric(column) else [literal(value, 16) for value in column]
+def _worth_showing(result: Scan, table: pd.DataFrame) -> list[str]:
+    """The quantities worth a panel: those that the scan asked for, then others that change."""
+    changing = [name for name in result.quantities if table[name].nunique() > 1]
+    worth = list(dict.fromkeys([*result._asked, *changing]))[:_MOST_PANELS]
+    return [name for name in result.quantities if name in worth] or [result.quantities[0]]
 
 
 def _lines(ax: Any, table: pd.DataFrame, names: list[str], quantity: str) -> None:
@@ -84,18 +105,6 @@ def _scatter(ax: Any, table: pd.DataFrame, along: str, quantity: str) -> None:
     _finish(ax, table, along, quantity)
 
 
-def _finish(
-    ax: Any, table: pd.DataFrame, along: str, quantity: str, entries: Entries = (), title: str = ""
-) -> None:
-    finish(ax, along, quantity, entries, title)
-    if _scale(table[along]) == "log":
-        ax.set_xscale("log")
-    if _wide(table[quantity]):
-        ax.set_yscale("log")
-    if quantity == "r0" and table[quantity].min() < 1 < table[quantity].max():
-        ax.axhline(1, **THRESHOLD)
-
-
 def _contour(ax: Any, table: pd.DataFrame, x: str, y: str, quantity: str) -> None:
     surface = table.drop_duplicates([x, y]).pivot(index=y, columns=x, values=quantity)
     finish(ax, x, y).set(xscale=_scale(table[x]), yscale=_scale(table[y]))
@@ -112,44 +121,30 @@ def _contour(ax: Any, table: pd.DataFrame, x: str, y: str, quantity: str) -> Non
         ax.clabel(ax.contour(*field, levels=[1], colors="white"), fmt={1: "R0 = 1"})
 
 
-def scan(result: Scan, /, ax: Axes | None = None, *, quantity: str | None = None) -> Axes:
-    """One of a scan's quantities, by default the first. A point that failed leaves a gap."""
-    expect(result, Scan, "dtoc.scan()")
-    quantity = one_of("quantity", quantity, result.quantities)
-    ax, table = axes_for(ax), result.table
-    names = _changing(result, table)
-    kind = _kind(table, names)
-    if kind == "contour":
-        x, y = (name for name in result.varied if name in names)
-        _contour(ax, table, x, y, quantity)
-    elif kind == "lines":
-        _lines(ax, table, names, quantity)
-    else:
-        _scatter(ax, table, names[0], quantity)
-    return ax
+def _finish(
+    ax: Any, table: pd.DataFrame, along: str, quantity: str, entries: Entries = (), title: str = ""
+) -> None:
+    finish(ax, along, quantity, entries, title)
+    if _scale(table[along]) == "log":
+        ax.set_xscale("log")
+    if _wide(table[quantity]):
+        ax.set_yscale("log")
+    if quantity == "r0" and table[quantity].min() < 1 < table[quantity].max():
+        ax.axhline(1, **THRESHOLD)
 
 
-def _telling(result: Scan, table: pd.DataFrame) -> list[str]:
-    """The quantities worth a panel: those that the scan asked for, then others that change."""
-    changing = [name for name in result.quantities if table[name].nunique() > 1]
-    worth = list(dict.fromkeys([*result._asked, *changing]))[:_MOST_PANELS]
-    return [name for name in result.quantities if name in worth] or [result.quantities[0]]
+def _numeric(column: pd.Series) -> bool:
+    return bool(pd.api.types.is_numeric_dtype(column))
 
 
-def scan_figure(result: Scan, quantity: str | None = None) -> Figure:
-    """A panel for each quantity; for scattered points, one for each varied name as well."""
-    table = result.table
-    names = _changing(result, table)
-    kind = _kind(table, names)
-    chosen = [one_of("quantity", quantity, result.quantities)]
-    quantities = _telling(result, table) if quantity is None else chosen
-    if kind == "scatter":
-        across = [name for name in result.varied if name in names][:_MOST_PANELS]
-        figure = new_figure(3.2 * len(across) + 0.5, 2.4 * len(quantities) + 0.6)
-        axes = figure.subplots(len(quantities), len(across), squeeze=False, sharey="row")
-        for (row, column), ax in np.ndenumerate(axes):
-            _scatter(ax, table, across[column], quantities[row])
-            ax.label_outer()
-        return figure
-    draws = [partial(scan, result, quantity=each) for each in quantities]
-    return panels(draws, height=3.2 if len(draws) > 1 else 4.2)
+def _wide(column: pd.Series) -> bool:
+    return _numeric(column) and bool(0 < _WIDE * column.min() <= column.max())
+
+
+def _scale(column: pd.Series) -> str:
+    """Logarithmic for a varied name whose values crowd at the low end."""
+    return "log" if _wide(column) and column.median() < column.max() / 4 else "linear"
+
+
+def _along(column: pd.Series) -> Any:
+    return column if _numeric(column) else [literal(value, 16) for value in column]

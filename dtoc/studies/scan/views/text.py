@@ -17,9 +17,8 @@ def scan_text(scan: Scan) -> str:
     shown = rows if len(rows) <= _MOST_ROWS else (*rows[:20], *rows[-20:])
     lines = aligned([row[:-1] for row in shown], scan._columns[:-1])
     if len(shown) < len(rows):
-        lines.insert(
-            21, f"... {len(rows) - len(shown):,} more rows; --out or --json gives them all"
-        )
+        hidden = len(rows) - len(shown)
+        lines.insert(21, f"... {hidden:,} more rows; --out or --json gives them all")
     counts = Counter(row[status] for row in rows)
     summary = ", ".join(f"{count:,} {name}" for name, count in counts.most_common())
     lines += ["", summary + f" ({scan.resumed:,} from the journal)" * bool(scan.resumed)]
