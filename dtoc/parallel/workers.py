@@ -47,13 +47,13 @@ class SpawnedWorker(Executor):
         from loky.backend import get_context
 
         context = get_context("loky")
-        self._lifeline = context.Pipe(duplex=False)
+        self._sentinel = context.Pipe(duplex=False)
         self._pool = loky.ProcessPoolExecutor(
-            1, context=context, initializer=_prepare, initargs=self._lifeline[:1], env=_ONE_THREAD
+            1, context=context, initializer=_prepare, initargs=self._sentinel[:1], env=_ONE_THREAD
         )
         if os.name == "posix":
             resource_tracker.ensure_running()  # starting it later would let Ctrl-C through
-        with _ctrl_c_held():
+        with _sigint_blocked():
             self._first = self._last = self._pool.submit(int)
 
     @property
@@ -62,14 +62,13 @@ class SpawnedWorker(Executor):
         return self._first.done() and self._first.exception() is None
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        future: Future[Any] = self._pool.submit(function, *args, **kwargs)
-        self._last = future
-        return future
+        self._last = self._pool.submit(function, *args, **kwargs)
+        return self._last
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """End the process now, even in the middle of a call."""
         self._pool.shutdown(wait=wait, kill_workers=not self._last.done())
-        for end in self._lifeline:
+        for end in self._sentinel:
             end.close()
 
 
@@ -83,13 +82,13 @@ class ForkedWorker(Executor):
         context = multiprocessing.get_context("fork")
         self._dumps = dumps
         self._pipe, far = context.Pipe()
-        watched, self._lifeline = context.Pipe(duplex=False)
+        watched, self._sentinel = context.Pipe(duplex=False)
         self._process = context.Process(
             target=self._serve, args=(far, watched, ThreadpoolController), daemon=True
         )
         self._caller = ThreadPoolExecutor(1)
         self.started = False  # whether the process ever came up
-        with far, watched, _ctrl_c_held(), warnings.catch_warnings():
+        with far, watched, _sigint_blocked(), warnings.catch_warnings():
             # Python 3.12 also counts the threads of compiled libraries, which the copy never uses.
             warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
             self._process.start()
@@ -103,7 +102,7 @@ class ForkedWorker(Executor):
         self._process.join()
         self._caller.shutdown(cancel_futures=True)
         self._pipe.close()
-        self._lifeline.close()
+        self._sentinel.close()
 
     def _call(self, call: tuple[Any, ...]) -> Any:
         self.started = self.started or self._pipe.recv()
@@ -113,16 +112,16 @@ class ForkedWorker(Executor):
             raise error
         return result
 
-    def _serve(self, pipe: Any, lifeline: Any, libraries: Callable[[], Any]) -> None:
+    def _serve(self, pipe: Any, sentinel: Any, libraries: Callable[[], Any]) -> None:
         """In the copy: let go of what is the parent's, and then answer calls."""
         gc.freeze()  # the parent's garbage, such as its temporary files, is not ours to finalise
         self._pipe.close()
-        self._lifeline.close()
+        self._sentinel.close()
         signal.set_wakeup_fd(-1)
         for number in signal.valid_signals():
             if callable(signal.getsignal(number)):
                 signal.signal(number, signal.SIG_DFL)
-        _prepare(lifeline)
+        _prepare(sentinel)
         os.environ.update(_ONE_THREAD)  # heeded only by libraries that are still to be loaded
         for library in libraries().lib_controllers:
             if library.num_threads != 1:
@@ -159,7 +158,7 @@ def cores() -> int:
 
 
 @contextmanager
-def _ctrl_c_held() -> Iterator[None]:
+def _sigint_blocked() -> Iterator[None]:
     """A process started inside is deaf to Ctrl-C from birth, and so prints no traceback for it."""
     if os.name != "posix":
         yield
@@ -171,12 +170,12 @@ def _ctrl_c_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _prepare(lifeline: Any) -> None:
+def _prepare(sentinel: Any) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it, however it ends."""
 
     def watch() -> None:
         with suppress(EOFError, OSError):
-            lifeline.recv_bytes()
+            sentinel.recv_bytes()
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -10,7 +10,7 @@ from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecu
 from typing import Any
 
 from dtoc.errors import SolveError
-from dtoc.parallel.lanes import Failure
+from dtoc.parallel.tasks import Failure
 from dtoc.parallel.workers import InProcess, SpawnedWorker, can_have_children
 from dtoc.render.blocks import cause
 
@@ -70,16 +70,16 @@ class Batches(Executor):
         self._pool = pool
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        work, batch, parcel = args
+        work, batch, start = args
         outer: Future[Any] = Future()
         outer.set_running_or_notify_cancel()
 
-        def settle(inner: Future[Any]) -> None:
+        def finish(inner: Future[Any]) -> None:
             try:
                 outer.set_result(inner.result())
             except Exception as error:
                 outer.set_result(([Failure(cause(error))], None, math.inf))
 
         # One task at a time, so that each has the whole limit; the study sends the rest again.
-        self._pool.submit(function, work, batch[:1], parcel).add_done_callback(settle)
+        self._pool.submit(function, work, batch[:1], start).add_done_callback(finish)
         return outer

@@ -17,7 +17,7 @@ from typing import Any
 
 from dtoc.errors import InputError, quoted
 from dtoc.files import PathLike, plain, to_json, write_files
-from dtoc.parallel.lanes import Placement
+from dtoc.parallel.tasks import Placement
 from dtoc.parallel.workers import cores
 from dtoc.pickling import stored
 from dtoc.problem import Problem, model_of

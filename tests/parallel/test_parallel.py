@@ -15,8 +15,7 @@ from threadpoolctl import threadpool_info
 
 import dtoc
 from dtoc.parallel import cluster, workers
-from dtoc.parallel import lanes as parallel
-from dtoc.parallel.lanes import Failure, Placement, run_all
+from dtoc.parallel.tasks import Failure, Placement, run_all
 
 SIR = dtoc.load("sir")
 BETAS = [k / 100 for k in range(1, 31)]
@@ -27,7 +26,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 def either_way(request, monkeypatch):
     if request.param == "forked" and sys.platform != "linux":
         pytest.skip("workers are forked on Linux only")
-    monkeypatch.setattr(parallel, "can_fork", lambda: request.param == "forked")
+    monkeypatch.setattr(workers, "can_fork", lambda: request.param == "forked")
 
 
 def results_of(work, count, **placement):
@@ -60,28 +59,28 @@ def running(process):
 
 
 def test_a_failed_task_loses_no_other():
-    results = results_of(lambda task, carry: (1 / (task - 2), None), 4, jobs=1)
+    results = results_of(lambda task, start: (1 / (task - 2), None), 4, jobs=1)
     assert results == [-0.5, -1, Failure("ZeroDivisionError: division by zero"), 1]
 
 
 def test_local_workers_get_neighbours_in_turn_and_one_thread(either_way):
-    def work(task, carry):
-        if carry is None:
+    def work(task, start):
+        if start is None:
             import numpy  # noqa: F401
 
             assert all(library["num_threads"] == 1 for library in threadpool_info())
-        return (os.getpid(), carry, os.environ["OPENBLAS_NUM_THREADS"]), task
+        return (os.getpid(), start, os.environ["OPENBLAS_NUM_THREADS"]), task
 
     results = results_of(work, 200, jobs=2)
     pids = {pid for pid, _, _ in results}
     assert len(pids - {os.getpid()}) == 2
-    assert sum(carry in (k - 1, k + 1) for k, (_, carry, _) in enumerate(results)) > 180
+    assert sum(start in (k - 1, k + 1) for k, (_, start, _) in enumerate(results)) > 180
     assert {threads for _, _, threads in results} == {"1"}
     assert not any(map(psutil.pid_exists, pids))
 
 
 def test_a_dead_worker_loses_no_other_task(tmp_path, either_way):
-    def work(task, carry):
+    def work(task, start):
         if task == 7:
             os._exit(1)
         if task == 30 and not (tmp_path / "once").exists():
@@ -106,9 +105,9 @@ def test_a_point_whose_worker_failed_is_tried_again_on_resuming(tmp_path, monkey
 
 
 def test_workers_that_cannot_start_are_reported(monkeypatch, either_way):
-    monkeypatch.setattr(workers, "_prepare", lambda lifeline: os._exit(1))
+    monkeypatch.setattr(workers, "_prepare", lambda sentinel: os._exit(1))
     with pytest.raises(dtoc.DtocError, match="do not start"):
-        results_of(lambda task, carry: (task, None), 1000, jobs=2)
+        results_of(lambda task, start: (task, None), 1000, jobs=2)
 
 
 def test_threads_take_turns_at_the_solver():
@@ -154,9 +153,9 @@ def test_a_script_with_no_main_guard_and_a_thread(tmp_path):
 def test_workers_inherit_the_imports_unless_there_is_another_thread(tmp_path):
     (tmp_path / "study.py").write_text(
         "import atexit, sys, threading, time\n"
-        "from dtoc.parallel.lanes import Placement, run_all\n"
+        "from dtoc.parallel.tasks import Placement, run_all\n"
         "print('top'); atexit.register(print, 'end')\n"
-        "def work(task, carry): return 'colorsys' in sys.modules, None\n"
+        "def work(task, start): return 'colorsys' in sys.modules, None\n"
         "def show(key, result): print(result)\n"
         "for attempt in range(3):\n"
         "    run_all(work, {0: 0, 1: 1}, Placement(2), show, modules=['colorsys'])\n"
@@ -206,7 +205,7 @@ def test_a_stopped_scan_leaves_no_worker_and_resumes(tmp_path, how, threads):
 
 
 def test_an_interruption_ends_a_worker_in_the_middle_of_its_task(tmp_path, either_way):
-    def work(task, carry):
+    def work(task, start):
         if task:
             (tmp_path / str(os.getpid())).touch()
             time.sleep(600)
@@ -225,7 +224,7 @@ def test_an_interruption_ends_a_worker_in_the_middle_of_its_task(tmp_path, eithe
 def test_a_dask_cluster_and_the_death_of_one_of_its_workers(run, tmp_path):
     distributed = pytest.importorskip("distributed")
 
-    def work(task, carry):
+    def work(task, start):
         if task == 3 and not (tmp_path / "once").exists():
             (tmp_path / "once").touch()
             os._exit(1)

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import dtoc
-from dtoc.parallel.lanes import Placement, run_all
+from dtoc.parallel.tasks import Placement, run_all
 from dtoc.render.blocks import Table
 from dtoc.render.tables import table_latex
 from dtoc.report import gathering
@@ -168,9 +168,9 @@ def test_with_no_control_in_use_the_model_is_only_run(tmp_path, undrawn):
 @pytest.mark.slow
 def test_a_task_that_never_ends_is_stopped_and_the_next_is_done():
     results = {}
-    with TimedPool(1, seconds=2) as pool:
+    with TimedPool(1, seconds=2, preload=gathering.preload) as pool:
         run_all(
-            lambda seconds, carry: (time.sleep(seconds) or "done", None),
+            lambda seconds, start: (time.sleep(seconds) or "done", None),
             {0: 3600, 1: 0},
             Placement(1, Batches(pool)),
             results.__setitem__,

@@ -10,7 +10,7 @@ from typing import Any
 from dtoc.errors import InputError, SolveError, located, quoted, unknown
 from dtoc.frozen import FrozenDict
 from dtoc.numerics.trajectory import broken
-from dtoc.parallel.lanes import Failure, Placement, run_all
+from dtoc.parallel.tasks import Failure, Placement, run_all
 from dtoc.problem import Problem, model_of
 from dtoc.problem.lowering import objective_source
 from dtoc.problem.views.text import controls_in_use

@@ -126,14 +126,14 @@ def _tiers(options: Sequence[Option]) -> tuple[Option, list[list[Option]]]:
 
     Within a tier the costliest comes first, so that it bears the ICER and is eliminated first.
     """
-    idle = [option for option in options if _same_effect(option, _NOTHING)]
+    ineffective = [option for option in options if _same_effect(option, _NOTHING)]
     tiers: list[list[Option]] = []
     for option in sorted(options, key=lambda option: option.effect):
         if option.effect > option.effect_margin:
             if not (tiers and _same_effect(tiers[-1][0], option)):
                 tiers.append([])
             tiers[-1].append(option)
-    origin = _undominated(idle)[-1] if idle else _NOTHING
+    origin = _undominated(ineffective)[-1] if ineffective else _NOTHING
     return origin, [sorted(tier, key=lambda option: option.cost)[::-1] for tier in tiers]
 
 

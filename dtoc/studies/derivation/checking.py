@@ -25,7 +25,7 @@ from dtoc.problem.loading import read_toml
 from dtoc.problem.parser import FUNCTIONALS, NAME, parse
 from dtoc.problem.scope import PI, Scope, canonical
 from dtoc.render.formulas import number_text, to_text
-from dtoc.studies.derivation.differences import same, telling_terms
+from dtoc.studies.derivation.differences import differing_terms, same
 from dtoc.studies.derivation.findings import Check, Finding
 from dtoc.studies.derivation.pontryagin import Conditions, Law, check_size
 
@@ -60,12 +60,12 @@ class _Checker:
         system, given = self.system, {section: self._equations(section) for section in _SECTIONS}
         laws = {law.control.name: law for law in system.laws}
         mentioned = {s for table in given.values() for n in table.values() for s in symbols(n)}
-        idle = {
+        inactive = {
             multiplier: limit.name
             for multiplier, limit in zip(system.multipliers, system.statement.limits, strict=True)
             if limit.path and limit.relation != "==" and multiplier not in mentioned
         }
-        self.zeros = system.statement.off | dict.fromkeys(idle, ZERO)
+        self.zeros = system.statement.off | dict.fromkeys(inactive, ZERO)
         findings = []
         for section in ("adjoints", "transversality"):
             for name, ours in zip(self.states, getattr(system, section), strict=True):
@@ -79,7 +79,7 @@ class _Checker:
 
         notes = [
             f"{multiplier.value} appears nowhere, so this holds only while {name!r} does not bind"
-            for multiplier, name in idle.items()
+            for multiplier, name in inactive.items()
         ]
         for section, names in (("adjoints", self.states), ("controls", list(laws))):
             if absent := [name for name in names if name not in given[section]]:
@@ -183,7 +183,7 @@ class _Checker:
         named = substitute([ours, theirs], self.zeros)
         written_out = self.system.statement.written_out(named)
         try:
-            terms = telling_terms([(named[0], named[1]), (written_out[0], written_out[1])])
+            terms = differing_terms([(named[0], named[1]), (written_out[0], written_out[1])])
         except RecursionError:
             raise InputError(f"{section}.{name}: is nested too deeply") from None
         missing, surplus = (None if t == 0 else self._shown(self.system.readable(t)) for t in terms)
@@ -192,8 +192,8 @@ class _Checker:
         else:
             message = f"lacks {missing}" if missing else f"has a stray {surplus}"
         declared = set(self.names.values())
-        for stranger in sorted(leaf.value for leaf in symbols(theirs) - declared):
-            message += f"; {unknown('name', stranger, self.names)}"
+        for undeclared in sorted(leaf.value for leaf in symbols(theirs) - declared):
+            message += f"; {unknown('name', undeclared, self.names)}"
         return Finding(section, name, False, message, surplus, missing)
 
     def _shown(self, node: Node) -> str:

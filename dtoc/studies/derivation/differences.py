@@ -34,16 +34,16 @@ def same(ours: Node, theirs: Node, typical: Mapping[Node, float], signed: set[No
             values[leaf] = signs * spread * (sizes.get(leaf) or 1.0)
         exact = _evaluate([ours, theirs], values, None)
         # Rounding is measured by making it worse, so that a tiny wrong term still shows.
-        shaken = np.array([_evaluate([ours, theirs], values, random) for _ in range(4)])
+        perturbed = np.array([_evaluate([ours, theirs], values, random) for _ in range(4)])
         with np.errstate(all="ignore"):
-            rounding = np.abs(shaken - exact).max(axis=0).sum(axis=0)
+            rounding = np.abs(perturbed - exact).max(axis=0).sum(axis=0)
             apart = np.abs(exact[0] - exact[1]) > 10 * rounding
         if (np.isfinite(exact).all(axis=0)).sum() >= _ENOUGH:
             return not apart.any()
     return ours is theirs
 
 
-def telling_terms(forms: list[tuple[Node, Node]]) -> tuple[Any, Any]:
+def differing_terms(forms: list[tuple[Node, Node]]) -> tuple[Any, Any]:
     """The terms that only ours has, and those that only theirs has, as SymPy expressions.
 
     `forms` are several ways to write the pair (ours, theirs); the shortest answer is taken.
@@ -70,7 +70,7 @@ def factored(expression: Any) -> Any:
 
 
 def _evaluate(
-    roots: list[Node], values: Mapping[Node, Array], shake: np.random.Generator | None
+    roots: list[Node], values: Mapping[Node, Array], noise: np.random.Generator | None
 ) -> Array:
     def visit(node: Node, args: list[Any]) -> Any:
         if args:
@@ -79,7 +79,7 @@ def _evaluate(
             return np.full(_POINTS, node.value)  # exact, as the 2 of (-1)^2 has to be
         else:
             result = values[node] if node.op == "symbol" else np.full(_POINTS, node.value)
-        return result if shake is None else result * (1 + shake.normal(0, _NOISE, _POINTS))
+        return result if noise is None else result * (1 + noise.normal(0, _NOISE, _POINTS))
 
     with np.errstate(all="ignore"):
         return np.array(fold(roots, visit))

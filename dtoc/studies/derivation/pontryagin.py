@@ -185,13 +185,13 @@ class Conditions:
         slope = self._slope(self._terms, control.symbol)
         written = self.readable(slope)
         names = list(statement.definitions)
-        hiding = [
+        containing = [
             name
             for name, body in zip(names, statement.written_out(names), strict=True)
             if control.symbol in symbols(body)
         ]
-        if not symbols(written).isdisjoint(hiding):
-            (slope,) = to_sympy(statement.written_out([written], hiding))
+        if not symbols(written).isdisjoint(containing):
+            (slope,) = to_sympy(statement.written_out([written], containing))
         kind, formula = ("held", None) if control.hold else self._solved(slope, u, control)
         unclipped = None if formula is None else self.readable(formula)
         return Law(control, kind, written, unclipped, *statement.bounds(control))

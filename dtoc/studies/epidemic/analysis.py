@@ -54,31 +54,31 @@ class Analysis:
     @property
     def r0(self) -> float | None:
         """The spectral radius of the next-generation matrix."""
-        return self._basis[1]
+        return self._threshold[1]
 
     @cached_property
     def r0_formula(self) -> str | None:
         """R0 in the problem's own language; None if it has no closed form of a readable size."""
-        healthy, r0, _ = self._basis
-        if healthy is None or r0 is None:
+        dfe, r0, _ = self._threshold
+        if dfe is None or r0 is None:
             return None
         from dtoc.studies.epidemic.formula import r0_formula
 
-        return r0_formula(self._system, healthy, r0)
+        return r0_formula(self._system, dfe, r0)
 
     @cached_property
     def strength_number(self) -> float | None:
         """The dominant eigenvalue of F V^-1, with second derivatives of new infections in F."""
-        healthy, r0, _ = self._basis
-        if healthy is None or r0 is None:
+        dfe, r0, _ = self._threshold
+        if dfe is None or r0 is None:
             return None
-        return reproduction.strength_number(self._system, healthy.x)
+        return reproduction.strength_number(self._system, dfe.x)
 
     @cached_property
     def disease_free(self) -> Mapping[str, float] | None:
         """The state at which R0 is taken."""
-        healthy = self._basis[0]
-        return None if healthy is None else FrozenDict(self._state(healthy.x))
+        dfe = self._threshold[0]
+        return None if dfe is None else FrozenDict(self._state(dfe.x))
 
     @property
     def elasticities(self) -> pd.DataFrame:
@@ -102,9 +102,9 @@ class Analysis:
     @property
     def notes(self) -> tuple[str, ...]:
         """Why anything is missing, and what to bear in mind about the rest."""
-        healthy, _, reason = self._basis
+        dfe, _, reason = self._threshold
         points, failure = self._equilibria
-        notes = [reason, *caveats(self._system, healthy), failure]
+        notes = [reason, *caveats(self._system, dfe), failure]
         notes += equilibrium_caveats(self._system, points) if points else []
         return tuple(dict.fromkeys(filter(None, notes)))
 
@@ -196,31 +196,31 @@ class Analysis:
         return System.of(self.problem, self.controls)
 
     @cached_property
-    def _basis(self) -> tuple[DiseaseFree | None, float | None, str]:
+    def _threshold(self) -> tuple[DiseaseFree | None, float | None, str]:
         """The disease-free state, R0, and why either is missing."""
         try:
-            healthy = disease_free(self._system)
+            dfe = disease_free(self._system)
         except DtocError as error:
             return None, None, str(error)
         try:
             with located(origin_of(self.problem)):
-                return healthy, reproduction.r0_at(self._system, healthy.x), ""
+                return dfe, reproduction.r0_at(self._system, dfe.x), ""
         except SolveError as error:
-            return healthy, None, str(error)
+            return dfe, None, str(error)
 
     @cached_property
     def _elasticities(self) -> dict[str, float]:
-        healthy, r0, _ = self._basis
-        if healthy is None or r0 is None:
+        dfe, r0, _ = self._threshold
+        if dfe is None or r0 is None:
             return {}
-        found = reproduction.elasticities(self._system, healthy.x)
+        found = reproduction.elasticities(self._system, dfe.x)
         return dict(sorted(found.items(), key=lambda item: -abs(np.nan_to_num(item[1]))))
 
     @cached_property
     def _equilibria(self) -> tuple[list[Equilibrium], str]:
-        healthy = self._basis[0]
+        dfe = self._threshold[0]
         try:
-            points = find_equilibria(self._system, None if healthy is None else healthy.x)
+            points = find_equilibria(self._system, None if dfe is None else dfe.x)
         except InputError as error:
             return [], str(error)
         return points, "" if points else "no equilibrium was found"
@@ -241,7 +241,7 @@ class Analysis:
         ]
 
     def _state(self, x: Array) -> dict[str, float]:
-        healthy = self._basis[0]
-        start = healthy.start if healthy is not None and x is healthy.x else None
+        dfe = self._threshold[0]
+        start = dfe.start if dfe is not None and x is dfe.x else None
         full = with_accumulators(self._system, x, start)
         return dict(zip(self.problem.states, full.tolist(), strict=True))

@@ -20,15 +20,15 @@ from dtoc.studies.epidemic.disease_free import disease_free, disease_free_after
 from dtoc.studies.epidemic.equilibria import (
     Equilibrium,
     allows_negative,
-    filled,
-    judged,
+    classify,
+    invariant_face,
     require_searchable,
     search,
 )
 from dtoc.studies.epidemic.reproduction import r0_at
-from dtoc.studies.epidemic.rest import conserved_totals, sizes_of
+from dtoc.studies.epidemic.steady_state import conserved_totals, sizes_of
 from dtoc.studies.epidemic.system import System
-from dtoc.studies.epidemic.threshold import departure
+from dtoc.studies.epidemic.threshold import transcritical_bifurcation
 
 _GRID = np.linspace(0, LENGTH, 51)
 _INSIDE = 0.37 * LENGTH  # where the parameter is unlikely to have a special value, such as 0
@@ -48,7 +48,7 @@ class Row:
 
 
 @dataclass
-class _Healthy:
+class _DiseaseFreeBranch:
     """The disease-free state and R0 along a parameter, each found from the one before."""
 
     system: System
@@ -100,7 +100,9 @@ def axis_for(system: System, name: str, lower: float | None, upper: float | None
             lower, upper = controls[name].lower, controls[name].upper
         else:
             powers = np.linspace(-6, 6, 49)
-            found = _Healthy(system, name).crossings(lambda power: value * 10**power, powers)
+            found = _DiseaseFreeBranch(system, name).crossings(
+                lambda power: value * 10**power, powers
+            )
             ends = 10 ** min(found, key=abs) * np.array([0.02, 2]) if found else (0.5, 2)
             lower, upper = sorted(value * end for end in ends)
         if not -math.inf < lower < upper < math.inf:
@@ -121,10 +123,10 @@ def axis_for(system: System, name: str, lower: float | None, upper: float | None
 
 def trace(system: System, axis: Axis) -> tuple[list[Row], list[str]]:
     """The rows of every branch, the disease-free one (number 0) first; and notes on gaps."""
-    healthy = _Healthy(system, axis.name)
+    dfe_at = _DiseaseFreeBranch(system, axis.name)
     inside = system.with_value(axis.name, axis.value(_INSIDE))
     totals, signed = conserved_totals(inside), allows_negative(inside)
-    thresholds = healthy.crossings(axis.value, _GRID)
+    thresholds = dfe_at.crossings(axis.value, _GRID)
     rows, notes = [], []
     traced: list[tuple[Curve, list[Point]]] = []
 
@@ -135,22 +137,26 @@ def trace(system: System, axis: Axis) -> tuple[list[Row], list[str]]:
             notes.append(f"branch {len(traced)} could not be followed to its end")
 
     for position in sorted({*thresholds, *_GRID.tolist()}):
-        changed, x, r0 = healthy(axis.value(position))
+        changed, x, r0 = dfe_at(axis.value(position))
         if x is None:
             continue
-        event, heading = departure(changed, x) if position in thresholds else ("", None)
-        rows.append(Row(0, axis.value(position), r0, judged(changed, totals, x), event))
+        event, null_vector = (
+            transcritical_bifurcation(changed, x) if position in thresholds else ("", None)
+        )
+        rows.append(Row(0, axis.value(position), r0, classify(changed, totals, x), event))
         ends = [points[end].position for _, points in traced for end in (0, -1)]
-        if heading is not None and not np.isclose(ends, position, rtol=0, atol=1e-3).any():
-            face = filled(changed, (x > 0) | (heading > 0) & system.infected, sizes_of(x))
+        if null_vector is not None and not np.isclose(ends, position, rtol=0, atol=1e-3).any():
+            face = invariant_face(
+                changed, (x > 0) | (null_vector > 0) & system.infected, sizes_of(x)
+            )
             curve = Curve(system, axis, totals, face, False)
-            if start := _leave(curve, x, heading, position):
+            if start := _switch_branch(curve, x, null_vector, position):
                 follow(curve, start)
 
     for position in _SEEDS.tolist():
-        changed, x, _ = healthy(axis.value(position))
+        changed, x, _ = dfe_at(axis.value(position))
         for seed in search(changed, totals, x, signed):
-            found = judged(changed, totals, seed)
+            found = classify(changed, totals, seed)
             if found.kind == "disease-free" or not found.isolated:
                 continue
             curve = Curve(system, axis, totals, (seed > 0) | signed, signed)
@@ -163,17 +169,17 @@ def trace(system: System, axis: Axis) -> tuple[list[Row], list[str]]:
     for number, (_, points) in enumerate(traced, start=1):
         for point in points:
             value = axis.value(point.position)
-            rows.append(Row(number, value, healthy(value)[2], point.equilibrium, point.event))
+            rows.append(Row(number, value, dfe_at(value)[2], point.equilibrium, point.event))
     return rows, notes
 
 
-def _leave(curve: Curve, x: Array, heading: Array, position: float) -> Point | None:
+def _switch_branch(curve: Curve, x: Array, null_vector: Array, position: float) -> Point | None:
     """A point of the endemic branch close to where it leaves the disease-free state `x`."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        reach = np.min(x / np.abs(heading), where=x > 0, initial=sizes_of(x).max())
+        reach = np.min(x / np.abs(null_vector), where=x > 0, initial=sizes_of(x).max())
     normal = np.append(curve.system.infected[curve.face], 0.0)
     for share in (1e-5, 1e-8, 1e-3):
-        guess = np.maximum(x + share * reach * heading, 1e-6 * share**2 * reach)
+        guess = np.maximum(x + share * reach * null_vector, 1e-6 * share**2 * reach)
         if point := curve.corrected(curve.coordinates(guess, position), normal):
             return point
     return None

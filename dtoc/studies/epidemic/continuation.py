@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dtoc.problem import Array
-from dtoc.studies.epidemic.equilibria import Equilibrium, judged
-from dtoc.studies.epidemic.rest import row_sizes, sizes_of
+from dtoc.studies.epidemic.equilibria import Equilibrium
+from dtoc.studies.epidemic.steady_state import row_sizes, sizes_of
 from dtoc.studies.epidemic.system import System
 
 LENGTH = 10.0
@@ -88,7 +88,7 @@ class Curve:
         (x, stretch), system = self._state(z), self._at(z[-1])
         errors = self._errors(system, x)
         slopes = np.vstack([system.jacobian(x)[self.face], self.totals])[:, self.face] * stretch
-        if not self.signed:  # rates per head
+        if not self.signed:  # per-capita rates
             slopes[np.diag_indices(len(stretch))] -= errors[: len(stretch)]
         behind, ahead = max(z[-1] - 1e-5, 0), min(z[-1] + 1e-5, LENGTH)
         change = self._errors(self._at(ahead), x) - self._errors(self._at(behind), x)
@@ -114,7 +114,7 @@ class Curve:
             z -= move
             if np.abs(move).max() < 1e-7 and np.abs(errors).max(initial=0) < 1e-7:
                 z[-1] = np.clip(z[-1], 0, LENGTH)
-                found = judged(self._at(z[-1]), self.totals, self._state(z)[0])
+                found = classify(self._at(z[-1]), self.totals, self._state(z)[0])
                 return Point(z, tangent / np.abs(tangent).max(), found)
         return None
 

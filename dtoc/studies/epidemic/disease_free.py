@@ -8,20 +8,20 @@ import numpy as np
 
 from dtoc.errors import InputError, SolveError
 from dtoc.problem import Array, Model
-from dtoc.studies.epidemic.rest import (
-    AT_REST,
+from dtoc.studies.epidemic.steady_state import (
+    STEADY,
     conserved_totals,
     growth_rates,
     newton,
-    settle,
     sizes_of,
+    steady_state_from,
 )
 from dtoc.studies.epidemic.system import System
 
 
 class DiseaseFree(NamedTuple):
     x: Array
-    start: Array  # from which the uninfected states came to rest at `x`
+    start: Array  # from which the uninfected states converged to `x`
     stated: bool  # the problem's own, to six digits at least
     fault: str = ""  # why the problem's own is not an equilibrium
 
@@ -42,8 +42,12 @@ def disease_free(system: System) -> DiseaseFree:
     fault = "" if stated is None else _fault(system, stated)
     if stated is not None and not fault:
         return DiseaseFree(stated, stated, True)
-    start = np.where(system.infected, 0.0, stated) if system.reference is stated else _cured(system)
-    x = settle(system, start, ~system.infected)
+    start = (
+        np.where(system.infected, 0.0, stated)
+        if system.reference is stated
+        else _without_infection(system)
+    )
+    x = steady_state_from(system, start, ~system.infected)
     _require_no_inflow(system, start if x is None else x)
     if x is None:
         raise SolveError(
@@ -70,7 +74,7 @@ def disease_free_after(system: System, x: Array, changed: System) -> Array:
         return x
     moved = newton(changed, x, ~changed.infected)
     if moved is not None and (moved >= 0).all():
-        fastest = growth_rates(changed.healthy_jacobian(moved)).real.max(initial=-1)
+        fastest = growth_rates(changed.uninfected_jacobian(moved)).real.max(initial=-1)
         if fastest < 0 or (fastest == 0 and same_start):
             _require_no_inflow(changed, moved)
             return moved
@@ -81,15 +85,15 @@ def _fault(system: System, x: Array) -> str:
     for name, value, infected in zip(system.names, x, system.infected, strict=True):
         if not 0 <= value < np.inf or (infected and value):
             return f"it has {name} = {value:.6g}"
-    imbalance = system.imbalance(x)
-    if imbalance.max() <= AT_REST:
+    residual = system.residual(x)
+    if residual.max() <= STEADY:
         return ""
-    worst = int(imbalance.argmax())
+    worst = int(residual.argmax())
     return f"{system.names[worst]}' = {system.rates(x)[worst]:.6g} there"
 
 
 def _require_no_inflow(system: System, x: Array) -> None:
-    for index in np.flatnonzero(system.infected & (system.imbalance(x) > AT_REST)):
+    for index in np.flatnonzero(system.infected & (system.residual(x) > STEADY)):
         name, rate = system.names[index], system.rates(x)[index]
         cause = f"{name}' = {rate:.6g} even" if np.isfinite(rate) else f"{name}' is undefined"
         raise SolveError(
@@ -97,7 +101,7 @@ def _require_no_inflow(system: System, x: Array) -> None:
         )
 
 
-def _cured(system: System) -> Array:
+def _without_infection(system: System) -> Array:
     """The initial state with no one infected, and conserved totals made up with susceptibles."""
     whole = system.whole
     x = np.where(whole.infected, 0.0, whole.initial)
@@ -108,17 +112,17 @@ def _cured(system: System) -> Array:
 
         # Undo infections as sparingly as the totals allow. Susceptibles get people back, the
         # largest group first; any other state, such as a count of cases, can only fall.
-        healthy, unit = ~whole.infected, np.abs(missing).max()
+        uninfected, unit = ~whole.infected, np.abs(missing).max()
         sizes = sizes_of(whole.initial)
         feeding = whole.slopes(whole.new_infections, sizes).max(axis=0) > 0
-        for takers in (feeding[healthy], x[healthy] >= 0):
+        for receivers in (feeding[uninfected], x[uninfected] >= 0):
             undone = linprog(
-                np.where(takers, 2 - x[healthy] / sizes.max(), 0),
-                A_eq=totals[:, healthy],
+                np.where(receivers, 2 - x[uninfected] / sizes.max(), 0),
+                A_eq=totals[:, uninfected],
                 b_eq=missing / unit,
-                bounds=[(0, None) if takes else (None, 0) for takes in takers],
+                bounds=[(0, None) if takes else (None, 0) for takes in receivers],
             )
             if undone.success:
-                x[healthy] += unit * undone.x * takers
+                x[uninfected] += unit * undone.x * receivers
                 break
     return x[list(system.kept)]

@@ -1,4 +1,4 @@
-"""Searching for equilibria, and judging their stability."""
+"""Searching for equilibria, and classifying their stability."""
 
 from __future__ import annotations
 
@@ -11,16 +11,16 @@ from scipy.linalg import null_space
 from dtoc.errors import InputError
 from dtoc.pickling import stored
 from dtoc.problem import Array
-from dtoc.studies.epidemic.rest import (
-    AT_REST,
+from dtoc.studies.epidemic.steady_state import (
+    STEADY,
     conserved_totals,
     growth_rates,
     left_null_space,
     newton,
     row_sizes,
-    settle,
     sizes_of,
     solve_scaled,
+    steady_state_from,
 )
 from dtoc.studies.epidemic.system import System
 
@@ -50,7 +50,7 @@ class Equilibrium(NamedTuple):
         return "stable" if growth < 0 else "unstable" if growth > 0 else "neutral"
 
 
-def judged(system: System, totals: Array, x: Array) -> Equilibrium:
+def classify(system: System, totals: Array, x: Array) -> Equilibrium:
     """The equilibrium `x`, with its stability to disturbances that keep `totals`."""
     slopes, sizes = system.jacobian(x), sizes_of(x)
 
@@ -72,24 +72,26 @@ def judged(system: System, totals: Array, x: Array) -> Equilibrium:
     return Equilibrium(x, kind, eigenvalues, bool(own.all()))
 
 
-def find_equilibria(system: System, healthy: Array | None) -> list[Equilibrium]:
-    """`healthy` (the disease-free state, if any), and whatever other equilibria can be found.
+def find_equilibria(system: System, dfe: Array | None) -> list[Equilibrium]:
+    """`dfe` (the disease-free equilibrium, if any), and whatever other equilibria can be found.
 
-    A continuum is represented by `healthy` and by the point that the initial state leads to.
+    A continuum is represented by `dfe` and by the point that the initial state leads to.
     """
     require_searchable(system)
     totals, signed = conserved_totals(system), allows_negative(system)
     everything = np.ones(len(system.x), dtype=bool)
-    natural = [x for x in (healthy, settle(system, system.initial, everything)) if x is not None]
+    natural = [
+        x for x in (dfe, steady_state_from(system, system.initial, everything)) if x is not None
+    ]
     found: list[Equilibrium] = []
-    for index, x in enumerate([*natural, *search(system, totals, healthy, signed)]):
+    for index, x in enumerate([*natural, *search(system, totals, dfe, signed)]):
         if (x < 0).any() and not signed:
             continue
         if any(_is_same(x, other) for other in found):
             continue
-        point = judged(system, totals, x)
+        point = classify(system, totals, x)
         if point.isolated:
-            wanted = x is healthy or _has_totals(system, totals, x)
+            wanted = x is dfe or _has_totals(system, totals, x)
         else:
             wanted = index < len(natural) or all(o.isolated or o.kind != point.kind for o in found)
         if wanted:
@@ -114,29 +116,29 @@ def allows_negative(system: System) -> bool:
     return bool((system.initial < 0).any() or (np.diagonal(system.rates(points)) < 0).any())
 
 
-def search(system: System, totals: Array, healthy: Array | None, signed: bool) -> list[Array]:
+def search(system: System, totals: Array, dfe: Array | None, signed: bool) -> list[Array]:
     """Equilibria from many seeded starts; the same one may come more than once."""
     random, count = np.random.default_rng(0), len(system.x)
-    sizes = sizes_of(system.initial if healthy is None else np.maximum(healthy, system.initial))
+    sizes = sizes_of(system.initial if dfe is None else np.maximum(dfe, system.initial))
     if signed:
         spread = random.normal(size=(_STARTS, count)) * np.geomspace(0.1, 30, _STARTS)[:, None]
         starts = [(x, np.ones(count, dtype=bool)) for x in [system.initial, *sizes * spread]]
     else:
         starts = []
-        for rank, face in enumerate(_faces(system, totals, sizes, healthy)):
-            # Half the starts climb a ladder of prevalence, to land on each of several branches.
+        for rank, face in enumerate(_faces(system, totals, sizes, dfe)):
+            # Half the starts span the decades of prevalence, to land on each of several branches.
             tries = _STARTS if rank < 4 or count < 16 else 4
-            ladder = np.geomspace(1e-10, 1, tries // 2) * sizes.max()
-            climbing = np.where(system.infected[:, None], ladder, sizes[:, None])
+            prevalences = np.geomspace(1e-10, 1, tries // 2) * sizes.max()
+            graded = np.where(system.infected[:, None], prevalences, sizes[:, None])
             scattered = sizes[:, None] * np.exp(random.uniform(-7, 7, (count, tries // 2)))
-            guesses = np.hstack([climbing if system.infected.any() else sizes[:, None], scattered])
-            starts += [(x, face) for x in _balance(system, totals, face, guesses)]
+            guesses = np.hstack([graded if system.infected.any() else sizes[:, None], scattered])
+            starts += [(x, face) for x in _log_newton(system, totals, face, guesses)]
     polished = [newton(system, x, free) for x, free in starts]
-    return [x for x in polished if x is not None and system.imbalance(x).max() <= 100 * AT_REST]
+    return [x for x in polished if x is not None and system.residual(x).max() <= 100 * STEADY]
 
 
 def _is_same(x: Array, known: Equilibrium) -> bool:
-    # At a bifurcation, a trace of infection is in balance to within rounding too.
+    # At a bifurcation, a trace of infection is steady to within rounding too.
     held = known.x != 0
     touching = known.stability == "neutral" and held.any()
     return np.allclose(x, known.x, rtol=1e-6, atol=0) or bool(
@@ -149,30 +151,32 @@ def _has_totals(system: System, totals: Array, x: Array) -> bool:
     return bool((gap <= 1e-7 * np.abs(totals) @ (np.abs(x) + np.abs(system.reference))).all())
 
 
-def filled(system: System, face: Array, sizes: Array) -> Array:
-    """`face`, a mask of the states that are not empty, with all that they go on to fill."""
+def invariant_face(system: System, face: Array, sizes: Array) -> Array:
+    """The least invariant face of the orthant that holds `face`, a mask of the nonzero states."""
     while (more := (system.rates(face * sizes) > 0) & ~face).any():
         face = face | more
     return face
 
 
-def _faces(system: System, totals: Array, sizes: Array, healthy: Array | None) -> list[Array]:
-    """Sets of states that can be in balance while the others stay empty, likeliest first."""
+def _faces(system: System, totals: Array, sizes: Array, dfe: Array | None) -> list[Array]:
+    """Sets of states that can be steady while the others stay empty, likeliest first."""
     single = np.eye(len(sizes), dtype=bool)
-    base = system.initial > 0 if healthy is None else healthy > 0
+    base = system.initial > 0 if dfe is None else dfe > 0
     seeds = [base | system.infected, base | True, *(base | single), *single, base & False]
-    faces = {face.tobytes(): face for face in (filled(system, seed, sizes) for seed in seeds)}
+    faces = {
+        face.tobytes(): face for face in (invariant_face(system, seed, sizes) for seed in seeds)
+    }
     first = list(faces.values())
     for face in islice((a | b for k, a in enumerate(first) for b in first[:k]), 8 * _MAX_FACES):
         if face.tobytes() not in faces:
-            closed = filled(system, face, sizes)
+            closed = invariant_face(system, face, sizes)
             faces[closed.tobytes()] = closed
 
-    def can_balance(face: Array) -> bool:
+    def can_be_steady(face: Array) -> bool:
         gains, losses = _sides(system, totals, (face * sizes)[:, None])
         return bool(((gains > 0) == (losses > 0)).all() and np.isfinite(gains + losses).all())
 
-    return list(islice(filter(can_balance, faces.values()), _MAX_FACES))
+    return list(islice(filter(can_be_steady, faces.values()), _MAX_FACES))
 
 
 def _sides(system: System, totals: Array, x: Array) -> tuple[Array, Array]:
@@ -187,7 +191,7 @@ def _sides(system: System, totals: Array, x: Array) -> tuple[Array, Array]:
     )
 
 
-def _balance(system: System, totals: Array, face: Array, guesses: Array) -> list[Array]:
+def _log_newton(system: System, totals: Array, face: Array, guesses: Array) -> list[Array]:
     """Newton's method on log(gains/losses) by log(states), from every column of `guesses`.
 
     Mass-action rates are nearly linear in that form, so it converges from far away, at any mix of
@@ -238,5 +242,5 @@ def with_accumulators(system: System, x: Array, start: Array | None = None) -> A
         loose = left_null_space(weights.T).any(axis=0) if len(totals) else True
         idle = (whole.rates(origin) == 0) & (start is not None)  # counts of cases, with none
         full[extra] = np.where(loose, np.where(idle, origin, np.nan)[extra], full[extra])
-    moving = whole.imbalance(np.nan_to_num(full)) > 100 * AT_REST
+    moving = whole.residual(np.nan_to_num(full)) > 100 * STEADY
     return np.where(extra & moving, np.nan, full)

@@ -31,56 +31,62 @@ class _ImpracticalError(Exception):
     """There is no closed form, or none of a readable size."""
 
 
-def r0_formula(system: System, healthy: DiseaseFree, r0: float) -> str | None:
+def r0_formula(system: System, dfe: DiseaseFree, r0: float) -> str | None:
     """R0 in the problem's own language, checked against the number `r0`; None if impractical.
 
     Parameters and controls that are 0 are left out. A state stands for its disease-free value.
     """
     try:
-        text = _Printer({"full_prec": False}).doprint(_derive(system, healthy)).replace("**", "^")
+        text = _Printer({"full_prec": False}).doprint(_derive(system, dfe)).replace("**", "^")
         written = substitute([system.model.scope.written(text)], {PI: constant(math.pi)})
-        (value,) = system.at(written, healthy.x)
+        (value,) = system.at(written, dfe.x)
     except (_ImpracticalError, InputError):
         return None
     return str(text) if math.isclose(value, r0, rel_tol=1e-6) else None
 
 
-def _derive(system: System, healthy: DiseaseFree) -> sympy.Expr:
+def _derive(system: System, dfe: DiseaseFree) -> sympy.Expr:
     indices = np.flatnonzero(system.infected)
     if len(indices) > _MAX_STATES:
         raise _ImpracticalError
     infected = [system.x[i] for i in indices]
-    known = {**system.values, **dict(zip(system.x, healthy.x, strict=True))}
+    known = {**system.values, **dict(zip(system.x, dfe.x, strict=True))}
     zeros = {leaf: ZERO for leaf, value in known.items() if value == 0}
     new, rates = (
         [_translated(substitute(row, zeros)) for row in jacobian(terms, infected)]
         for terms in (system.new_infections, [system.f[i] for i in indices])
     )
-    moves = [
+    transitions = [
         [_difference(*pair) for pair in zip(*rows, strict=True)]
         for rows in zip(new, rates, strict=True)
     ]
     entered = [i for i, row in enumerate(new) if any(entry != 0 for entry in row)]
-    stays = _solve(moves, [[sympy.Integer(i == j) for j in entered] for i in range(len(new))])
+    residence = _solve(
+        transitions, [[sympy.Integer(i == j) for j in entered] for i in range(len(new))]
+    )
     matrix = [
         [
-            _small(sympy.Add(*(f * stay[j] for f, stay in zip(new[i], stays, strict=True))))
+            _small(sympy.Add(*(f * times[j] for f, times in zip(new[i], residence, strict=True))))
             for j in range(len(entered))
         ]
         for i in entered
     ]
-    return sympy.factor_terms(_small(_radius(matrix).xreplace(_at_rest(system, healthy, zeros))))
+    return sympy.factor_terms(
+        _small(_radius(matrix).xreplace(_disease_free_values(system, dfe, zeros)))
+    )
 
 
-def _at_rest(system: System, healthy: DiseaseFree, zeros: dict[Node, Node]) -> dict[Any, Any]:
+def _disease_free_values(
+    system: System, dfe: DiseaseFree, zeros: dict[Node, Node]
+) -> dict[Any, Any]:
     """The disease-free values that have formulas: stated, or solving linear equations."""
-    filled = np.flatnonzero(healthy.x)
-    states = [system.x[i] for i in filled]
+    nonzero = np.flatnonzero(dfe.x)
+    states = [system.x[i] for i in nonzero]
     try:
-        if healthy.stated and system.stated_nodes:
-            values = _translated(substitute([system.stated_nodes[i] for i in filled], zeros))
+        if dfe.stated and system.stated_nodes:
+            values = _translated(substitute([system.stated_nodes[i] for i in nonzero], zeros))
         else:
-            rates = substitute([system.f[i] for i in filled], zeros)
+            rates = substitute([system.f[i] for i in nonzero], zeros)
             slopes = jacobian(rates, states)
             nonlinear = any(symbols(entry) & set(states) for row in slopes for entry in row)
             if nonlinear or len(states) > _MAX_STATES:

@@ -10,34 +10,34 @@ import numpy as np
 from dtoc.errors import DtocError
 from dtoc.problem import Array
 from dtoc.studies.epidemic.disease_free import DiseaseFree
-from dtoc.studies.epidemic.equilibria import Equilibrium, judged
+from dtoc.studies.epidemic.equilibria import Equilibrium
 from dtoc.studies.epidemic.reproduction import r0_at
-from dtoc.studies.epidemic.rest import conserved_totals, growth_rates
+from dtoc.studies.epidemic.steady_state import conserved_totals, growth_rates
 from dtoc.studies.epidemic.system import System
 
 
-def caveats(system: System, healthy: DiseaseFree | None) -> list[str]:
+def caveats(system: System, dfe: DiseaseFree | None) -> list[str]:
     """On the controls, and on the disease-free state behind R0."""
     notes = [
         f"{control.name} is taken to be on at all times, whatever its start and stop"
         for control in system.model.controls
         if system.values[control.symbol] and (control.start or control.stop < math.inf)
     ]
-    if healthy is None:
+    if dfe is None:
         return notes
-    x = healthy.x
-    if healthy.fault:
+    x = dfe.x
+    if dfe.fault:
         notes.append(
             f"epidemic.disease_free is not a disease-free equilibrium with these values "
-            f"({healthy.fault}); R0 is taken at the one found instead, {_listed(system, x)}"
+            f"({dfe.fault}); R0 is taken at the one found instead, {_listed(system, x)}"
             + _at_stated(system)
         )
-    elif not healthy.stated and not judged(system, conserved_totals(system), x).isolated:
+    elif not dfe.stated and not classify(system, conserved_totals(system), x).isolated:
         notes.append(
             "R0 depends on which of many disease-free states is meant; it is taken at that of the "
             f"initial state, {_listed(system, x)}; epidemic.disease_free chooses another"
         )
-    if growth_rates(system.healthy_jacobian(x)).real.max(initial=0) > 0:
+    if growth_rates(system.uninfected_jacobian(x)).real.max(initial=0) > 0:
         notes.append(
             "the disease-free state is unstable even without infection, "
             "so R0 < 1 does not make it stable"

@@ -47,22 +47,22 @@ def next_generation(system: System, x: Array) -> tuple[Array, Array]:
 
 
 def r0_at(system: System, x: Array) -> float:
-    new, moves = next_generation(system, x)
-    speeds = np.linalg.eigvals(moves).real
-    if speeds.min() <= 1e-13 * np.abs(speeds).max():
-        name = np.array(system.names)[system.infected][np.diag(moves).argmin()]
+    new, transitions = next_generation(system, x)
+    decay_rates = np.linalg.eigvals(transitions).real
+    if decay_rates.min() <= 1e-13 * np.abs(decay_rates).max():
+        name = np.array(system.names)[system.infected][np.diag(transitions).argmin()]
         raise SolveError(
             f"there is no R0: {name} does not empty even without new infections; it needs a way "
             "out, and every term that makes new cases belongs in epidemic.new_infections"
         )
-    stays = np.linalg.inv(moves)
-    if (stays < -1e-9 * np.abs(stays).max(axis=0)).any():
+    residence = np.linalg.inv(transitions)
+    if (residence < -1e-9 * np.abs(residence).max(axis=0)).any():
         raise SolveError(
             "there is no R0: epidemic.new_infections holds more than the states' rates do"
         )
     entered = new.any(axis=1)
-    matrix = (new @ stays)[np.ix_(entered, entered)]
-    if (matrix < -1e-9 * (np.abs(new) @ np.abs(stays))[np.ix_(entered, entered)]).any():
+    matrix = (new @ residence)[np.ix_(entered, entered)]
+    if (matrix < -1e-9 * (np.abs(new) @ np.abs(residence))[np.ix_(entered, entered)]).any():
         raise SolveError("there is no R0: new infections are negative with these values")
     return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0))
 
@@ -113,12 +113,12 @@ def _influences(system: System) -> list[str]:
 def strength_number(system: System, x: Array) -> float:
     """The dominant eigenvalue of F V^-1, with second derivatives of new infections in F."""
     infected = [system.x[i] for i in np.flatnonzero(system.infected)]
-    bends = [
+    curvatures = [
         gradient(slope, [state])[0]
         for term in system.new_infections
         for slope, state in zip(gradient(term, infected), infected, strict=True)
     ]
-    second = system.at(bends, x).reshape(len(infected), -1)
+    second = system.at(curvatures, x).reshape(len(infected), -1)
     if not np.isfinite(second).all():
         return math.nan
     values = np.linalg.eigvals(second @ np.linalg.inv(next_generation(system, x)[1]))

@@ -35,13 +35,13 @@ class System:
     """`values` holds every parameter and control, by its symbol.
 
     States that only *accumulate* (no rate that matters reads them, as with a count of deaths)
-    are left out of `x`, since they need not come to rest for the others to.
+    are left out of `x`, since they need not reach a steady state for the others to.
     """
 
     model: Model
     values: Mapping[Node, float]
     kept: tuple[int, ...]
-    pinned: frozenset[str] = frozenset()  # derived parameters cut loose from their formulas
+    pinned: frozenset[str] = frozenset()  # given values, which override their formulas
 
     @classmethod
     def of(cls, problem: Problem, controls: Mapping[str, float | str] | None) -> System:
@@ -165,7 +165,7 @@ class System:
     def jacobian(self, x: Array) -> Array:
         return self.slopes(self.f, x)
 
-    def healthy_jacobian(self, x: Array) -> Array:
+    def uninfected_jacobian(self, x: Array) -> Array:
         """That of the uninfected states alone."""
         return self.jacobian(x)[np.ix_(~self.infected, ~self.infected)]
 
@@ -174,7 +174,7 @@ class System:
         gains, losses = np.split(self.at(_split_by_sign(self.f, self.x), x), 2)
         return gains, losses
 
-    def imbalance(self, x: Array) -> Array:
+    def residual(self, x: Array) -> Array:
         """Each rate as a share of the flows that make it up, whatever the size of its state."""
         gross = np.add(*self.flows(np.abs(x)))
         with np.errstate(all="ignore"):

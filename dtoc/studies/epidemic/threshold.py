@@ -7,49 +7,52 @@ import numpy as np
 from dtoc.algebra import ZERO, gradient, substitute, symbol
 from dtoc.problem import Array
 from dtoc.studies.epidemic.reproduction import next_generation
-from dtoc.studies.epidemic.rest import conserved_totals, row_sizes, solve_scaled
+from dtoc.studies.epidemic.steady_state import conserved_totals, row_sizes, solve_scaled
 from dtoc.studies.epidemic.system import System
 
 
-def departure(system: System, x: Array) -> tuple[str, Array | None]:
+def transcritical_bifurcation(system: System, x: Array) -> tuple[str, Array | None]:
     """The bifurcation at a disease-free state `x` where R0 = 1.
 
     Gives `forward`, `backward` or `degenerate`, and the null vector along which the endemic branch
     leaves, if there is one.
 
     On the centre manifold, prevalence z follows z' = a z^2 (Castillo-Chavez and Song's `a`).
-    If a > 0 a small outbreak feeds itself, and endemic states exist below R0 = 1.
+    If a > 0 a small outbreak grows, and endemic states exist below R0 = 1.
     """
     infected, slopes = system.infected, system.jacobian(x)
-    new, moves = next_generation(system, x)
-    (values, right), (transposed, left) = np.linalg.eig(new - moves), np.linalg.eig((new - moves).T)
-    if (np.abs(values) < 1e-9 * np.abs(moves).max()).sum() > 1:
+    new, transitions = next_generation(system, x)
+    (values, right), (transposed, left) = (
+        np.linalg.eig(new - transitions),
+        np.linalg.eig((new - transitions).T),
+    )
+    if (np.abs(values) < 1e-9 * np.abs(transitions).max()).sum() > 1:
         return "degenerate", None
-    heading = np.zeros(len(x))
-    heading[infected] = np.abs(right[:, values.real.argmax()])
-    heading[heading < 1e-14] = 0
+    null_vector = np.zeros(len(x))
+    null_vector[infected] = np.abs(right[:, values.real.argmax()])
+    null_vector[null_vector < 1e-14] = 0
     weights = np.abs(left[:, transposed.real.argmax()])
 
-    # The uninfected states shift so as to stay at rest and keep the totals.
+    # The uninfected states shift so as to stay steady and keep the totals.
     rows = np.vstack([slopes[~infected], conserved_totals(system)])
     if not infected.all():
         rows /= row_sizes(rows)[:, None]
         sizes = np.ones((~infected).sum())
-        heading[~infected] = solve_scaled(rows[:, ~infected], -rows @ heading, sizes)
-    if (np.abs(rows @ heading) > 1e-6 * np.abs(rows) @ np.abs(heading) + 1e-13).any():
+        null_vector[~infected] = solve_scaled(rows[:, ~infected], -rows @ null_vector, sizes)
+    if (np.abs(rows @ null_vector) > 1e-6 * np.abs(rows) @ np.abs(null_vector) + 1e-13).any():
         return "degenerate", None  # susceptibles are not renewed: no endemic state
 
-    terms = weights[:, None] * _bends(system, x, heading) * heading
+    terms = weights[:, None] * _second_derivatives(system, x, null_vector) * null_vector
     a = terms.sum()
     if not abs(a) > 1e-9 * np.abs(terms).sum():
-        return "degenerate", heading
-    return "backward" if a > 0 else "forward", heading
+        return "degenerate", null_vector
+    return "backward" if a > 0 else "forward", null_vector
 
 
-def _bends(system: System, x: Array, heading: Array) -> Array:
-    """How the infected rows of the Jacobian change along `heading`."""
+def _second_derivatives(system: System, x: Array, null_vector: Array) -> Array:
+    """How the infected rows of the Jacobian change along `null_vector`."""
     distance = symbol("@distance")
-    line = {s: s + distance * w for s, w in zip(system.x, heading.tolist(), strict=True)}
+    line = {s: s + distance * w for s, w in zip(system.x, null_vector.tolist(), strict=True)}
     rates = substitute([system.f[i] for i in np.flatnonzero(system.infected)], line)
     along = [gradient(rate, [distance])[0] for rate in rates]
     return system.slopes(tuple(substitute(along, {distance: ZERO})), x)

@@ -152,7 +152,7 @@ def _check_settings(level: object, starts: object, **mappings: object) -> None:
 
 def _matches(misfit: Misfit, values: Array, fitted: Array) -> Iterator[Match]:
     for index, series in enumerate(misfit.series):
-        at_rows = fitted[misfit.owner == index]
+        at_rows = fitted[misfit.series_of == index]
         curve = series.times, at_rows
         if series.form != "since_previous":  # which has no value between the rows
             first = series.times[0] if series.form else 0.0

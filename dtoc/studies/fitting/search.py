@@ -34,7 +34,7 @@ class Optimum(NamedTuple):
     sse: float
     values: Array
     converged: bool = True
-    runaways: tuple[int, ...] = ()  # the unknowns that nothing in the data holds back
+    divergent: tuple[int, ...] = ()  # the unknowns whose estimates run off to infinity
 
 
 class Search:
@@ -45,13 +45,13 @@ class Search:
         self.typical = np.clip(self.typical, 1e-100, 1e100)
         self.lower = np.maximum(lower, -_REACH * np.maximum(self.typical, 1))
         self.upper = np.minimum(upper, _REACH * np.maximum(self.typical, 1))
-        # An unknown is `knee*sinh(z)`: logarithmic in z above the knee, and able to cross zero.
-        self.knees = np.where(lower < 0, 1e-2 * self.typical, np.minimum(self.typical, 1) / _REACH)
+        # The asinh transform: `width*sinh(z)` is linear within a width of 0, exponential beyond.
+        self.widths = np.where(lower < 0, 1e-2 * self.typical, np.minimum(self.typical, 1) / _REACH)
         counts = np.abs(misfit.observed - misfit.offsets)
-        largest = [counts[misfit.owner == index].max() for index in range(len(misfit.series))]
-        self.floors = 1e-2 * np.where(largest, largest, 1.0)[misfit.owner]
+        largest = [counts[misfit.series_of == index].max() for index in range(len(misfit.series))]
+        self.floors = 1e-2 * np.where(largest, largest, 1.0)[misfit.series_of]
         self.budget, self.confirmed = _BUDGET, False
-        self.allowance, self.failure = MAX_EVALUATIONS // 10, ""
+        self.max_evaluations, self.failure = MAX_EVALUATIONS // 10, ""
 
     def run(self, starts: int | None) -> list[Optimum]:
         """The best optimum at full accuracy, followed by the others that were met."""
@@ -59,7 +59,9 @@ class Search:
         self.budget = _BUDGET * max((starts or 0) // MOST_STARTS, 1)
         feasible = math.isfinite(self.distance(self.start))
         first_failure = self.failure
-        self.allowance = 5_000 + 5 * predictor.evaluations * feasible + 5 * len(self.misfit.grid)
+        self.max_evaluations = (
+            5_000 + 5 * predictor.evaluations * feasible + 5 * len(self.misfit.grid)
+        )
         found: list[Optimum] = []
         attempts = islice(self.attempts(found), starts or MOST_STARTS)
         for tried, (values, route) in enumerate(attempts, start=1):
@@ -67,12 +69,12 @@ class Search:
             self.progress(f"start {tried}{best}")
             with suppress(IntegrationError):
                 found.append(self.follow(values, route))
-            if self.is_spent() or (starts is None and found and self.is_enough(found, tried)):
+            if self.over_budget() or (starts is None and found and self.is_enough(found, tried)):
                 break
         self.confirmed = starts is not None or len(self.equal_best(found)) > 1
         # Of equally good fits, that reached from the user's own start is the least surprising.
         found = [*self.equal_best(found), *sorted(found, key=lambda optimum: optimum.sse)]
-        self.allowance = min(50 * self.allowance, MAX_EVALUATIONS)
+        self.max_evaluations = min(50 * self.max_evaluations, MAX_EVALUATIONS)
         for optimum in found:
             self.progress("refining")
             with suppress(IntegrationError):
@@ -86,7 +88,7 @@ class Search:
         least = min((optimum.sse for optimum in found), default=0.0)
         return [o for o in found if o.sse <= least * (1 + 1e-4) + (1e-6 * self.misfit.size) ** 2]
 
-    def is_spent(self) -> bool:
+    def over_budget(self) -> bool:
         return self.misfit.predictor.evaluations > self.budget
 
     def is_enough(self, found: list[Optimum], tried: int) -> bool:
@@ -100,23 +102,25 @@ class Search:
         """Points to descend from, each with its route. The caller adds to `found` meanwhile."""
         yield self.start, "direct"
         yield self.start, "logarithmic"
-        yield self.ladder(), "logarithmic"
-        yield self.start, "growing"
+        yield self.coordinate_search(), "logarithmic"
+        yield self.start, "incremental"
         random = np.random.default_rng(0)
         # A rate that shows in the data is about one over their length, whatever the start says.
         natural = np.full(len(self.start), 1 / (self.misfit.times.max() or 1.0))
         for decades in cycle((2, 5, 1, 9, 3)):
             best = self.equal_best(found)[0].values if found else self.start
-            around = [self.scatter(random, centre, decades) for centre in (self.start, natural)]
+            around = [
+                self.latin_hypercube(random, centre, decades) for centre in (self.start, natural)
+            ]
             far = sorted(chain(*around), key=self.distance)
-            centre = np.where(np.abs(best) > 1e3 * self.knees, best, natural)
-            near = self.scatter(random, centre, 1.5)
+            centre = np.where(np.abs(best) > 1e3 * self.widths, best, natural)
+            near = self.latin_hypercube(random, centre, 1.5)
             yield far[0], "logarithmic"
-            yield far[1], "growing"
-            yield min(near, key=self.distance), "growing"
+            yield far[1], "incremental"
+            yield min(near, key=self.distance), "incremental"
             yield far[2], "direct"
 
-    def ladder(self) -> Array:
+    def coordinate_search(self) -> Array:
         """The start, improved by moving one unknown at a time through the decades."""
         self.progress("scanning")
         best, least = self.start, self.distance(self.start)
@@ -124,38 +128,42 @@ class Search:
         for _ in range(min(len(best) + 1, 4)):
             before = best
             for index in range(len(best)):
-                rungs = self.typical[index] * steps
-                rungs = np.clip([*rungs, *-rungs], self.lower[index], self.upper[index])
-                for rung in np.unique(rungs[rungs != 0]):
-                    trial = _with(before, index, rung)
+                candidates = self.typical[index] * steps
+                candidates = np.clip(
+                    [*candidates, *-candidates], self.lower[index], self.upper[index]
+                )
+                for candidate in np.unique(candidates[candidates != 0]):
+                    trial = _with(before, index, candidate)
                     if (distance := self.distance(trial)) < 0.99 * least:
                         best, least = trial, distance
             if best is before:
                 break
         return best
 
-    def scatter(self, random: np.random.Generator, centre: Array, decades: float) -> list[Array]:
+    def latin_hypercube(
+        self, random: np.random.Generator, centre: Array, decades: float
+    ) -> list[Array]:
         """A Latin hypercube over the decades round `centre`, of either sign if allowed."""
         centre = np.abs(np.clip(centre, self.lower, self.upper))
         centre = np.where(centre != 0, centre, self.typical)
-        high = np.arcsinh(centre * 10**decades / self.knees)
-        low = np.where(self.lower < 0, -high, np.arcsinh(centre / 10**decades / self.knees))
-        low, high = np.clip([low, high], *self.box(self.knees))
+        high = np.arcsinh(centre * 10**decades / self.widths)
+        low = np.where(self.lower < 0, -high, np.arcsinh(centre / 10**decades / self.widths))
+        low, high = np.clip([low, high], *self.box(self.widths))
         size = min(16 + 8 * len(centre), 64)
         strata = random.permuted(np.tile(np.arange(size), (len(centre), 1)), axis=1).T
         fractions = (strata + random.random(strata.shape)) / size
-        points = self.knees * np.sinh(low + fractions * (high - low))
+        points = self.widths * np.sinh(low + fractions * (high - low))
         return list(np.clip(points, self.lower, self.upper))
 
-    def box(self, knees: Array) -> tuple[Array, Array]:
-        return np.arcsinh(self.lower / knees), np.arcsinh(self.upper / knees)
+    def box(self, widths: Array) -> tuple[Array, Array]:
+        return np.arcsinh(self.lower / widths), np.arcsinh(self.upper / widths)
 
     def distance(self, values: Array) -> float:
         """A quick measure of misfit that still tells bad points from worse."""
-        if self.is_spent():
+        if self.over_budget():
             return math.inf
         try:
-            fitted, _ = self.misfit.predict(values, None, 1e-4, self.allowance // 2)
+            fitted, _ = self.misfit.predict(values, None, 1e-4, self.max_evaluations // 2)
         except IntegrationError as error:
             self.failure = str(error)
             return math.inf
@@ -178,11 +186,11 @@ class Search:
         """
         values = np.where((values == 0) & (self.lower == 0), 1e-3 * self.typical, values)
         times = self.misfit.times
-        for share in {"direct": (), "logarithmic": (1,), "growing": (0.2, 0.5)}[route]:
+        for share in {"direct": (), "logarithmic": (1,), "incremental": (0.2, 0.5)}[route]:
             rows = times <= np.quantile(times, share)
             if share == 1 or rows.sum() > len(values):
-                values = self.descend(values, self.knees, 1e-3, 1e-5, 25, rows, True).values
-        return self.descend(values, self.knees, 1e-6, 1e-7, 60)
+                values = self.descend(values, self.widths, 1e-3, 1e-5, 25, rows, True).values
+        return self.descend(values, self.widths, 1e-6, 1e-7, 60)
 
     def refine(self, values: Array) -> Optimum:
         """Descend at full accuracy, on a scale that lets an unknown reach or leave zero."""
@@ -190,15 +198,15 @@ class Search:
         fitted, jacobian = self.misfit.predict(values, sizes, 1e-8)
         effects = np.linalg.norm(self.misfit.roots[:, None] * jacobian, axis=0)
         residual = math.sqrt(self.misfit.sse(fitted)) + 1e-6 * self.misfit.size
-        knees = sizes * residual / np.maximum(effects, residual)
-        best = self.descend(values, knees, 1e-12, 1e-10, 200)
+        widths = sizes * residual / np.maximum(effects, residual)
+        best = self.descend(values, widths, 1e-12, 1e-10, 200)
         # Sensitivities change the integrator's steps, so like is compared with like from here on.
         best = best._replace(sse=self.misfit.sse(self.misfit.predict(best.values)[0]))
-        for index, knee in enumerate(knees):
-            best = self.settle(best, index, knee)
+        for index, width in enumerate(widths):
+            best = self.resolve_flat(best, index, width)
         return best
 
-    def settle(self, best: Optimum, index: int, knee: float) -> Optimum:
+    def resolve_flat(self, best: Optimum, index: int, width: float) -> Optimum:
         """Give a definite value to an unknown that the descent left somewhere on a flat stretch."""
 
         def moved(value: float, slack: float) -> Optimum | None:
@@ -217,22 +225,22 @@ class Search:
             best, value = unmoved, start
         # The descent only approaches a bound; where that is the optimum, land on it.
         for bound in (self.unknowns[index].lower, self.unknowns[index].upper):
-            if abs(value - bound) < 1e-2 * knee and (landed := moved(bound, 1e-6)):
+            if abs(value - bound) < 1e-2 * width and (landed := moved(bound, 1e-6)):
                 return landed
         unbounded = self.unknowns[index].upper if value > 0 else self.unknowns[index].lower
         if math.isinf(unbounded) and moved(10 * value, 1e-6):
             # Come back from infinity as far as costs next to nothing, or the model is too stiff.
             nearest = best
-            for rung in np.clip(value / 10.0 ** np.arange(1, 41), lower, upper):
-                if (nearer := moved(rung, 1e-4)) is None:
-                    return nearest._replace(runaways=(*best.runaways, index))
+            for candidate in np.clip(value / 10.0 ** np.arange(1, 41), lower, upper):
+                if (nearer := moved(candidate, 1e-4)) is None:
+                    return nearest._replace(divergent=(*best.divergent, index))
                 nearest = nearer
         return best
 
     def descend(
         self,
         values: Array,
-        knees: Array,
+        widths: Array,
         ftol: float,
         rtol: float,
         steps: int,
@@ -241,16 +249,18 @@ class Search:
     ) -> Optimum:
         """SciPy's trust-region method, which steps back from a point that cannot be integrated."""
         # It sizes its first step by the starting point, so that is put at 1 in every coordinate.
-        shift = np.arcsinh(np.clip(values, self.lower, self.upper) / knees) - 1
+        shift = np.arcsinh(np.clip(values, self.lower, self.upper) / widths) - 1
         jacobians: list[Array] = []
 
         def unknowns(z: Array) -> Array:
-            return np.clip(knees * np.sinh(z + shift), self.lower, self.upper)
+            return np.clip(widths * np.sinh(z + shift), self.lower, self.upper)
 
         def residuals(z: Array) -> Array:
             try:
-                slopes = knees * np.cosh(z + shift)
-                fitted, jacobian = self.misfit.predict(unknowns(z), slopes, rtol, self.allowance)
+                slopes = widths * np.cosh(z + shift)
+                fitted, jacobian = self.misfit.predict(
+                    unknowns(z), slopes, rtol, self.max_evaluations
+                )
             except IntegrationError as error:
                 self.failure = str(error)
                 if not jacobians:
@@ -260,7 +270,7 @@ class Search:
             jacobians[:] = [(factors[:, None] * jacobian)[rows]]
             return result[rows]
 
-        low, high = self.box(knees) - shift
+        low, high = self.box(widths) - shift
         with np.errstate(all="ignore"):
             result = least_squares(
                 residuals,

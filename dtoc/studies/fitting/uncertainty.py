@@ -36,28 +36,30 @@ def assess(
     rows = misfit.informative
     residuals = (misfit.roots * (fitted - misfit.observed))[rows]
     jacobian = (misfit.roots[:, None] * jacobian)[rows]
-    idle = np.linalg.norm(jacobian, axis=0) <= _NO_EFFECT * misfit.size
-    idle[list(optima[0].runaways)] = True  # at infinity it has no effect either
-    errors, tied, freedom = _standard_errors(jacobian * ~idle, residuals, misfit.owner[rows])
-    errors = np.where(idle | tied, np.inf, errors * scales)
+    insensitive = np.linalg.norm(jacobian, axis=0) <= _NO_EFFECT * misfit.size
+    insensitive[list(optima[0].divergent)] = True  # at infinity it has no effect either
+    errors, collinear, freedom = _standard_errors(
+        jacobian * ~insensitive, residuals, misfit.series_of[rows]
+    )
+    errors = np.where(insensitive | collinear, np.inf, errors * scales)
     margins = errors * stdtrit(freedom, (1 + level) / 2)
     intervals = np.clip([values - margins, values + margins], lower, upper).T
 
     # An estimate that may be of either sign is no worse for being near zero.
     sizes = np.where(lower < 0, np.maximum(scales, 1), np.abs(values))
     bound = (values == lower) | (values == upper)
-    vague = errors * stdtrit(freedom, 0.975) > np.where(bound, upper - lower, sizes)
+    imprecise = errors * stdtrit(freedom, 0.975) > np.where(bound, upper - lower, sizes)
     unidentified, warnings = [], []
     for index, entry in enumerate(unknowns):
         cause, value = "", values[index]
-        if index in optima[0].runaways:
+        if index in optima[0].divergent:
             cause = "it runs off without bound, since any larger value fits as well or better"
-        elif idle[index]:
+        elif insensitive[index]:
             cause = "it has no effect on what is observed"
-        elif tied[index]:
-            others = [u.name for u, also in zip(unknowns, tied, strict=True) if also]
+        elif collinear[index]:
+            others = [u.name for u, also in zip(unknowns, collinear, strict=True) if also]
             cause = f"only a combination of {', '.join(others)} affects what is observed"
-        elif vague[index]:
+        elif imprecise[index]:
             cause = f"its standard error is {errors[index]:.3g}, against an estimate of {value:.3g}"
         if cause:
             unidentified.append(entry.name)
@@ -70,11 +72,13 @@ def assess(
                 f"{entry.name} is at its bound of {value:g}, so the intervals are only rough; "
                 "--bounds moves the bound"
             )
-    warnings += _rival(unknowns, optima, margins, freedom, misfit.size)
+    warnings += _competing_optimum(unknowns, optima, margins, freedom, misfit.size)
     return Uncertainty(errors, intervals, unidentified, warnings)
 
 
-def _standard_errors(jacobian: Array, residuals: Array, owner: Array) -> tuple[Array, Array, Array]:
+def _standard_errors(
+    jacobian: Array, residuals: Array, series_of: Array
+) -> tuple[Array, Array, Array]:
     """Each unknown's standard error, whether it is tied to others, and its degrees of freedom.
 
     Each column of data has its own variance, so that a column of small counts does not take on
@@ -84,11 +88,11 @@ def _standard_errors(jacobian: Array, residuals: Array, owner: Array) -> tuple[A
     norms[norms == 0] = 1.0
     left, singular, right = np.linalg.svd(jacobian / norms, full_matrices=False)
     kept = singular > _SINGULAR
-    tied = (np.linalg.norm(right[~kept], axis=0) > 1e-3) & jacobian.any(axis=0)
+    collinear = (np.linalg.norm(right[~kept], axis=0) > 1e-3) & jacobian.any(axis=0)
     influence = (right[kept].T / singular[kept]) @ left[:, kept].T / norms[:, None]
     leverage = np.sum(left[:, kept] ** 2, axis=1)
 
-    members = owner == np.unique(owner)[:, None]
+    members = series_of == np.unique(series_of)[:, None]
     freedom = members @ (1 - leverage)
     variances = members @ residuals**2 / np.maximum(freedom, 0.5)
     pooled = freedom.sum()
@@ -98,10 +102,10 @@ def _standard_errors(jacobian: Array, residuals: Array, owner: Array) -> tuple[A
     parts = influence**2 @ members.T * variances
     total = parts.sum(axis=1)
     shares = np.divide(parts.T, total, out=np.ones_like(parts.T), where=total > 0).T
-    return np.sqrt(total), tied, 1 / (shares**2 @ (1 / freedom))  # Welch and Satterthwaite
+    return np.sqrt(total), collinear, 1 / (shares**2 @ (1 / freedom))  # Welch and Satterthwaite
 
 
-def _rival(
+def _competing_optimum(
     unknowns: Sequence[Unknown],
     optima: Sequence[Optimum],
     margins: Array,
@@ -126,7 +130,7 @@ def residual_warnings(misfit: Misfit, fitted: Array) -> list[str]:
     """Signs that the model does not describe a column, or that its errors are not independent."""
     warnings = []
     for index, series in enumerate(misfit.series):
-        model, roots = fitted[misfit.owner == index], np.sqrt(series.weights)
+        model, roots = fitted[misfit.series_of == index], np.sqrt(series.weights)
         residuals = (roots * (series.values - model))[series.informative]
         spread = roots * (series.values - np.average(series.values, weights=series.weights))
         squares = residuals @ residuals

@@ -10,7 +10,7 @@ from typing import Any
 from dtoc.errors import InputError, SolveError, located, quoted, unknown
 from dtoc.files import PathLike
 from dtoc.numerics.trajectory import broken
-from dtoc.parallel.lanes import Failure, Placement, run_all
+from dtoc.parallel.tasks import Failure, Placement, run_all
 from dtoc.problem import Problem, model_of
 from dtoc.settings import Progress, Settings
 from dtoc.solution.simulation import control_levels, simulate
@@ -76,12 +76,12 @@ def scan(
 
     names = tuple(map(str, vary))
     declared = "strategy" in (*problem.parameters, *problem.controls)
-    switch = "(strategy)" if declared or "(strategy)" in names else "strategy"
+    strategy_axis = "(strategy)" if declared or "(strategy)" in names else "strategy"
     axes = {}
     for name, given in zip(names, vary.values(), strict=True):
         with located(f"vary {name}"):
-            axes[name] = _axis(problem, given, name == switch, samples is not None)
-    slowest = switch if switch in axes else None
+            axes[name] = _axis(problem, given, name == strategy_axis, samples is not None)
+    slowest = strategy_axis if strategy_axis in axes else None
     points, order = grid(axes, slowest) if samples is None else sample(axes, slowest, samples, seed)
     work = _Work(problem, names, slowest, compute, dict(controls or {}), method, tol, warm)
     work.check(points)
@@ -148,7 +148,7 @@ class _Work:
 
     problem: Problem
     names: tuple[str, ...]
-    switch: str | None  # the name that varies the strategy
+    strategy_axis: str | None  # the name that varies the strategy
     compute: str
     controls: dict[str, float | str]
     method: str
@@ -158,13 +158,13 @@ class _Work:
     def at(self, point: Point) -> tuple[Problem, dict[str, float | str]]:
         """The problem at a point, and its controls' values."""
         problem, values = self.problem, dict(zip(self.names, point, strict=True))
-        if self.switch is not None:
-            problem = under(problem, str(values.pop(self.switch)))
+        if self.strategy_axis is not None:
+            problem = under(problem, str(values.pop(self.strategy_axis)))
         held = [name for name in problem.controls if name in values and self.compute != "solve"]
         controls = self.controls | {name: values.pop(name) for name in held}
         if values:
             problem = problem.with_parameters(values)
-        if self.switch is not None:
+        if self.strategy_axis is not None:
             unused = {c.name for c in model_of(problem).controls if c.lower == c.upper == 0}
             controls = {name: value for name, value in controls.items() if name not in unused}
         return problem, controls
@@ -191,18 +191,17 @@ class _Work:
                 errors.append(error)
         raise errors[0]
 
-    def __call__(self, point: Point, previous: Any) -> tuple[Record, Any]:
+    def __call__(self, point: Point, start: Any) -> tuple[Record, Any]:
         problem, controls = self.at(point)
         if self.compute == "r0":
             return _record("computed", figures={"r0": reproduction_number(problem, controls)}), None
         if self.compute == "simulate":
             solution = simulate(problem, controls)
         else:
-            near = previous is not None and previous.problem.strategy == problem.strategy
-            start = previous if near else None
-            solution = solve(problem, method=self.method, tol=self.tol, start=start, check=False)
+            near = start if start and start.problem.strategy == problem.strategy else None
+            solution = solve(problem, method=self.method, tol=self.tol, start=near, check=False)
         if solution.status not in GOOD:
-            return _record(solution.status, solution.message), previous
+            return _record(solution.status, solution.message), start
         figures = {"objective": solution.objective, "horizon": solution.horizon}
         figures |= {f"outcome:{name}": value for name, value in solution.outcomes.items()}
         figures |= {f"price:{name}": value for name, value in solution.shadow_prices.items()}

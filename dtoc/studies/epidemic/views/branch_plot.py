@@ -29,9 +29,9 @@ def branches(result: Branches, /, ax: Axes | None = None, *, state: str | None =
         return point["value"], sum(point["state"][name] for name in names)
 
     def style(pair: tuple[dict[str, Any], ...]) -> tuple[int, str, str] | None:
-        judged = next((p for p in pair if p["stability"] != "neutral"), pair[0])
+        decisive = next((p for p in pair if p["stability"] != "neutral"), pair[0])
         joined = pair[0]["branch"] == pair[1]["branch"]
-        return (judged["branch"], judged["kind"], judged["stability"]) if joined else None
+        return (decisive["branch"], decisive["kind"], decisive["stability"]) if joined else None
 
     for key, group in groupby(pairwise(points), key=style):
         if key is not None:

@@ -1,4 +1,4 @@
-"""Bringing a system to rest: conserved totals, Newton's method, and following the flow."""
+"""Finding one steady state: conserved totals, Newton's method, and integration in time."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from dtoc.numerics.integration import LSODA_LOCK
 from dtoc.problem import Array
 from dtoc.studies.epidemic.system import System
 
-AT_REST = 1e-11
-"""The largest imbalance of a rate at an equilibrium."""
+STEADY = 1e-11
+"""The largest relative residual of a rate at a steady state: see `System.residual`."""
 _RANK = 1e-11
 
 
@@ -78,11 +78,11 @@ def newton(system: System, start: Array, free: Array) -> Array | None:
     """
     x, sizes = start.copy(), sizes_of(start)
     for _ in range(30):
-        # Rounding leaves dust in states that should be empty, and dust is never in balance.
-        for dust in (1e-13, 1e-9):
-            tidy = np.where(np.abs(x) < dust * sizes, 0.0, x)
-            if system.imbalance(tidy)[free].max(initial=0) <= AT_REST:
-                return _step(system, tidy, free & (tidy != 0), sizes)
+        # A state that should be 0 keeps a rounding error, whose relative residual stays near 1.
+        for cutoff in (1e-13, 1e-9):
+            rounded = np.where(np.abs(x) < cutoff * sizes, 0.0, x)
+            if system.residual(rounded)[free].max(initial=0) <= STEADY:
+                return _step(system, rounded, free & (rounded != 0), sizes)
         moved = _step(system, x, free, sizes)
         if moved is x:
             break
@@ -102,9 +102,9 @@ def _step(system: System, x: Array, free: Array, sizes: Array) -> Array:
     return moved if np.abs(moved).max() < 1e100 else x
 
 
-def settle(system: System, start: Array, free: Array) -> Array | None:
+def steady_state_from(system: System, start: Array, free: Array) -> Array | None:
     """The equilibrium that the flow of the `free` states leads to; None if it leads to none."""
-    if system.imbalance(start)[free].max(initial=0) <= AT_REST:
+    if system.residual(start)[free].max(initial=0) <= STEADY:
         return start
     x, block = start.copy(), np.ix_(free, free)
 
@@ -113,8 +113,10 @@ def settle(system: System, start: Array, free: Array) -> Array | None:
         full[free] = y
         return full
 
-    speeds = np.abs(np.diag(system.jacobian(start))[free])
-    span = 10 / (speeds[np.isfinite(speeds)].max(initial=0) or 1 / system.model.horizon.guess)
+    decay_rates = np.abs(np.diag(system.jacobian(start))[free])
+    span = 10 / (
+        decay_rates[np.isfinite(decay_rates)].max(initial=0) or 1 / system.model.horizon.guess
+    )
     peaks = sizes_of(start)
     for _ in range(14):
         with LSODA_LOCK, warnings.catch_warnings():

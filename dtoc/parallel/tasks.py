@@ -1,8 +1,8 @@
 """Running many tasks side by side, so that neighbours follow each other and no failure spreads.
 
-Each *lane* works through a stretch of the tasks in order, and hands what one task leaves (its
-*carry*, such as a solution to start from) to the next. An idle lane takes over half of the longest
-stretch. Tasks travel in small batches, so results come back about as they are finished.
+Each worker's *slot* has a queue of consecutive tasks, and passes a warm start, such as a solution,
+from one task to the next. An idle slot steals half of the longest queue (work stealing: Blumofe and
+Leiserson 1999). Tasks travel in small batches, so results come back about as they are finished.
 """
 
 from __future__ import annotations
@@ -26,20 +26,12 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from dtoc.errors import DtocError, InputError, quoted
+from dtoc.parallel import workers
 from dtoc.parallel.cluster import dask_client, dask_workers
-from dtoc.parallel.workers import (
-    ForkedWorker,
-    InProcess,
-    LocalWorker,
-    SpawnedWorker,
-    can_fork,
-    can_have_children,
-    cores,
-)
 from dtoc.settings import check_count
 
 Work = Callable[[Any, Any], tuple[Any, Any]]
-"""`work(task, carry)` gives the task's result and the next carry. All of them must pickle."""
+"""`work(task, start)` gives the task's result and the next warm start. All of them must pickle."""
 
 MAX_JOBS = 1024
 _BATCH_SECONDS = 0.1
@@ -99,57 +91,57 @@ def run_all(
             jobs = jobs or dask_workers(executor)
             executor = executor.get_executor(pure=False)
         elif executor is not None:
-            jobs = jobs or getattr(executor, "_max_workers", None) or cores()
+            jobs = jobs or getattr(executor, "_max_workers", None) or workers.cores()
         else:
-            jobs = jobs or max(1, min(cores(), len(tasks) // per_process))
-            if jobs == 1 or not can_have_children():
-                executor, jobs = InProcess(), 1
+            jobs = jobs or max(1, min(workers.cores(), len(tasks) // per_process))
+            if jobs == 1 or not workers.can_have_children():
+                executor, jobs = workers.InProcess(), 1
         run = _Run(work, tasks, min(jobs, len(tasks)), executor)
-        for lane in run.lanes:
-            cleanup.callback(lane.stop)
-        if executor is None and can_fork():
+        for slot in run.slots:
+            cleanup.callback(slot.stop)
+        if executor is None and workers.can_fork():
             if preload is not None:
                 preload()
-            with suppress(OSError):  # a lane that is left without a worker spawns one
-                for lane in run.lanes:
-                    lane.executor = ForkedWorker()
+            with suppress(OSError):  # a slot that is left without a worker spawns one
+                for slot in run.slots:
+                    slot.executor = workers.ForkedWorker()
         for key, result in run.results():
             receive(key, result)
 
 
 def _run_batch(
-    work: Work, batch: list[Any], parcel: bytes | None
+    work: Work, batch: list[Any], pickled: bytes | None
 ) -> tuple[list[Any], bytes | None, float]:
-    """In a worker: the results, the carry (as bytes, which nobody between opens) and the time."""
+    """In a worker: the results, the warm start (pickled: only workers read it) and the time."""
     with _ONE_AT_A_TIME:
         began = time.perf_counter()
-        carry = pickle.loads(parcel) if parcel else None
+        start = pickle.loads(pickled) if pickled else None
         results = []
         for task in batch:
             try:
-                result, carry = work(task, carry)
+                result, start = work(task, start)
             except DtocError as error:
                 result = Failure(str(error))
             except Exception as error:
                 result = Failure(f"{type(error).__name__}: {error}", isinstance(error, MemoryError))
             results.append(result)
-            # Quick tasks may give way to slow ones; what is left goes back to the lane.
+            # Quick tasks may give way to slow ones; what is left goes back to the slot.
             if time.perf_counter() - began > 3 * _BATCH_SECONDS:
                 break
-        return results, None if carry is None else pickle.dumps(carry), time.perf_counter() - began
+        return results, None if start is None else pickle.dumps(start), time.perf_counter() - began
 
 
 @dataclass(eq=False)
-class _Lane:
+class _Slot:
     queue: deque[int]
     executor: Executor | None  # None: a local worker is still to be spawned
     batch: list[int] = field(default_factory=list)
     size: int = 1
-    parcel: bytes | None = None
+    pickled: bytes | None = None  # the warm start that its last batch left
     future: Future[Any] | None = None
 
     def stop(self) -> None:
-        if isinstance(self.executor, LocalWorker):
+        if isinstance(self.executor, workers.LocalWorker):
             self.executor.shutdown()
         elif self.future is not None:
             self.future.cancel()
@@ -162,82 +154,82 @@ class _Run:
     ) -> None:
         self.work, self.tasks = work, tasks
         keys = list(tasks)
-        self.lanes = [
-            _Lane(deque(keys[len(keys) * k // jobs : len(keys) * (k + 1) // jobs]), executor)
+        self.slots = [
+            _Slot(deque(keys[len(keys) * k // jobs : len(keys) * (k + 1) // jobs]), executor)
             for k in range(jobs)
         ]
-        for lane in self.lanes[1::2]:  # pairs work towards each other, so taking over is no jump
-            lane.queue.reverse()
-        self.deaths: Counter[int] = Counter()
-        self.false_starts = 0
+        for slot in self.slots[1::2]:  # pairs work towards each other, so taking over is no jump
+            slot.queue.reverse()
+        self.crashes: Counter[int] = Counter()
+        self.failed_launches = 0
         self.warned = False
 
     def results(self) -> Iterator[tuple[int, Any]]:
         while True:
-            for lane in self.lanes:
-                if lane.future is None:
-                    self.dispatch(lane)
-            busy = {lane.future: lane for lane in self.lanes if lane.future is not None}
+            for slot in self.slots:
+                if slot.future is None:
+                    self.dispatch(slot)
+            busy = {slot.future: slot for slot in self.slots if slot.future is not None}
             if not busy:
                 return
             # Without a timeout, Ctrl-C would go unnoticed on Windows.
             for future in wait(busy, timeout=0.25, return_when=FIRST_COMPLETED).done:
                 yield from self.collect(busy[future], future)
 
-    def dispatch(self, lane: _Lane) -> None:
-        if not lane.queue:
-            longest = max((other.queue for other in self.lanes), key=len)
-            # Taken from the far end, and worked towards the lane that it came from.
-            lane.queue.extend(longest.pop() for _ in range((len(longest) + 1) // 2))
-            lane.size = 1
-        if not lane.queue:
+    def dispatch(self, slot: _Slot) -> None:
+        if not slot.queue:
+            longest = max((other.queue for other in self.slots), key=len)
+            # Taken from the far end, and worked towards the slot that it came from.
+            slot.queue.extend(longest.pop() for _ in range((len(longest) + 1) // 2))
+            slot.size = 1
+        if not slot.queue:
             return
-        lane.batch = [lane.queue.popleft() for _ in range(min(lane.size, len(lane.queue)))]
-        batch = [self.tasks[key] for key in lane.batch]
+        slot.batch = [slot.queue.popleft() for _ in range(min(slot.size, len(slot.queue)))]
+        batch = [self.tasks[key] for key in slot.batch]
         try:
-            lane.executor = lane.executor or SpawnedWorker()
-            lane.future = lane.executor.submit(_run_batch, self.work, batch, lane.parcel)
+            slot.executor = slot.executor or workers.SpawnedWorker()
+            slot.future = slot.executor.submit(_run_batch, self.work, batch, slot.pickled)
         except BrokenExecutor as error:
-            lane.future = Future()
-            lane.future.set_exception(error)
+            slot.future = Future()
+            slot.future.set_exception(error)
         except (RuntimeError, OSError) as error:
             raise DtocError(f"the work cannot be handed to a worker: {error}") from error
 
-    def collect(self, lane: _Lane, future: Future[Any]) -> Iterator[tuple[int, Any]]:
-        lane.future = None
+    def collect(self, slot: _Slot, future: Future[Any]) -> Iterator[tuple[int, Any]]:
+        slot.future = None
         try:
-            results, lane.parcel, seconds = future.result()
+            results, slot.pickled, seconds = future.result()
         except CancelledError:
             raise DtocError("the executor cancelled the work, or its scheduler went away") from None
         except Exception as error:
-            yield from self.recover(lane, error)
+            yield from self.recover(slot, error)
             return
-        lane.queue.extendleft(reversed(lane.batch[len(results) :]))
+        slot.queue.extendleft(reversed(slot.batch[len(results) :]))
         fitting = int(_BATCH_SECONDS * len(results) / max(seconds, 1e-6))
-        lane.size = max(1, min(fitting, 4 * lane.size))
-        yield from zip(lane.batch, results, strict=False)
+        slot.size = max(1, min(fitting, 4 * slot.size))
+        yield from zip(slot.batch, results, strict=False)
 
-    def recover(self, lane: _Lane, error: Exception) -> Iterator[tuple[int, Failure]]:
+    def recover(self, slot: _Slot, error: Exception) -> Iterator[tuple[int, Failure]]:
         """Put a lost batch back, to be tried one task at a time. Give up on a task that kills."""
-        suspect = len(lane.batch) == 1
-        if isinstance(lane.executor, LocalWorker):
-            if not lane.executor.started:
-                suspect, self.false_starts = False, self.false_starts + 1
-            lane.stop()
-            if self.false_starts > _ATTEMPTS * len(self.lanes):
+        suspect = len(slot.batch) == 1
+        if isinstance(slot.executor, workers.LocalWorker):
+            if not slot.executor.started:
+                suspect, self.failed_launches = False, self.failed_launches + 1
+            slot.stop()
+            if self.failed_launches > _ATTEMPTS * len(self.slots):
                 raise DtocError("worker processes do not start here; use one job") from error
         elif isinstance(error, BrokenExecutor):
             # One death breaks the user's whole pool, and nothing tells whose task it was.
-            suspect, lane.executor = False, None
+            suspect, slot.executor = False, None
             if not self.warned:
                 self.warned = True
                 warnings.warn("the executor broke; local processes do the rest", stacklevel=1)
         elif isinstance(error, ImportError):
             raise DtocError(f"the workers need the same dtoc installed: {error}") from error
-        lane.size, lane.parcel = 1, None
-        self.deaths[lane.batch[0]] += suspect
-        if self.deaths[lane.batch[0]] < _ATTEMPTS:
-            lane.queue.extendleft(reversed(lane.batch))
+        slot.size, slot.pickled = 1, None
+        self.crashes[slot.batch[0]] += suspect
+        if self.crashes[slot.batch[0]] < _ATTEMPTS:
+            slot.queue.extendleft(reversed(slot.batch))
         else:
-            lane.queue.extendleft(reversed(lane.batch[1:]))
-            yield lane.batch[0], Failure(f"its worker died ({type(error).__name__})", lost=True)
+            slot.queue.extendleft(reversed(slot.batch[1:]))
+            yield slot.batch[0], Failure(f"its worker died ({type(error).__name__})", lost=True)
