@@ -29,6 +29,7 @@ from dtoc.solution.result import Solution
 from dtoc.solution.simulation import simulate
 from dtoc.solution.views import documents as solution
 from dtoc.solving import solve
+from dtoc.status import Status
 from dtoc.studies.comparison.comparing import compare
 from dtoc.studies.comparison.views import documents as comparison
 from dtoc.studies.crosscheck.agreement import crosscheck
@@ -123,7 +124,7 @@ class Gathering:
         if baseline is None or not _same(baseline.problem, uncontrolled):
             running = self.pool.submit(simulate, uncontrolled)
             baseline = self.awaited(POLICY, "The run without control", running)
-        if baseline is not None and baseline.status != "simulated":
+        if baseline is not None and baseline.status != Status.SIMULATED:
             self.notice(POLICY, f"The run without control failed: {baseline.message}")
             baseline = None
         return optimum, baseline

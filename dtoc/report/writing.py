@@ -39,6 +39,8 @@ from dtoc.render.text import printable, prose
 from dtoc.report.gathering import Gathering, preload
 from dtoc.report.timing import pool_for
 from dtoc.settings import Progress, Settings
+from dtoc.status import Status
+from dtoc.studies.status import completeness
 from dtoc.version import __version__
 
 FORMAT = 1
@@ -111,9 +113,10 @@ def write_report(
     notices = tuple(block.text for block in blocks if isinstance(block, Notice))
     figures: dict[str, Any] = dict.fromkeys(("solution", "crosscheck", "comparison", "r0"))
     figures |= {key: value for finding in findings for key, value in finding.figures.items()}
-    wanted = "optimal" if controls_in_use(problem) else "simulated"
+    wanted = Status.OPTIMAL if controls_in_use(problem) else Status.SIMULATED
     solved = figures["solution"] is not None and figures["solution"]["status"] == wanted
-    status = "failed" if not solved else "partial" if notices else "complete"
+    # Each notice stands for a part that is missing or in doubt.
+    status = completeness(solved, 1 + len(notices)).value
 
     title = problem_title(problem)
     footer = f"Made by dtoc {__version__}, at a tolerance of {prose(tol)}."

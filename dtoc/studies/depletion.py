@@ -18,6 +18,7 @@ from dtoc.solution.assembly import from_trajectory
 from dtoc.solution.result import Solution, trajectory_of
 from dtoc.solution.simulation import simulate
 from dtoc.solving import solve
+from dtoc.status import Status
 
 
 def until_spent(
@@ -60,7 +61,7 @@ def until_spent(
     return from_trajectory(
         problem,
         trajectory,
-        status="simulated",
+        status=Status.SIMULATED.value,
         message=message,
         method="until_spent",
         statistics={"spent_at": spent},

@@ -2,9 +2,23 @@
 
 from __future__ import annotations
 
-GOOD = ("optimal", "simulated", "computed")
+from enum import StrEnum
+
+from dtoc.status import Status
+
+GOOD = (Status.OPTIMAL, Status.SIMULATED, Status.COMPUTED)
 
 
-def completeness(good: int, count: int) -> str:
+class Completeness(StrEnum):
+    """Of a whole study. Results hold these as plain strings."""
+
+    COMPLETE = "complete"
+    PARTIAL = "partial"
+    FAILED = "failed"
+
+
+def completeness(good: int, count: int) -> Completeness:
     """A whole study's status, from how many of its parts gave a result."""
-    return "failed" if not good else "complete" if good == count else "partial"
+    if not good:
+        return Completeness.FAILED
+    return Completeness.COMPLETE if good == count else Completeness.PARTIAL

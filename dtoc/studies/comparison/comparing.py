@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,10 +19,11 @@ from dtoc.settings import Progress, Settings
 from dtoc.solution.result import Solution
 from dtoc.solution.simulation import simulate
 from dtoc.solving import solve, solver_of
+from dtoc.status import Status
 from dtoc.studies.comparison.result import Comparison
 from dtoc.studies.cost_effectiveness.appraisal import Rules, appraise
 from dtoc.studies.cost_effectiveness.ranking import Option
-from dtoc.studies.status import GOOD
+from dtoc.studies.status import GOOD, Completeness
 from dtoc.studies.variants import combinations_of, listed, strategy_name, under, with_outcomes
 
 MAX_COMBINED = 10
@@ -100,7 +102,7 @@ def compare(
     ranked = appraise(options, rules, membership)
     solutions = {name: results[name] for name in names if not isinstance(results[name], Failure)}
     comparison = Comparison(
-        **vars(ranked) | {"_rows": _merged(rows, ranked._rows, rules, membership)},
+        **vars(replace(ranked, _rows=_merged(rows, ranked._rows, rules, membership))),
         problem=problem,
         cost=cost,
         effect=effect,
@@ -108,7 +110,7 @@ def compare(
         notes=tuple(_notes(variants, rows[0], cost, effect)),
         _gain=bool(gain),
     )
-    if check and comparison.status == "failed":
+    if check and comparison.status == Completeness.FAILED:
         cause = "{name!r} is {status}: {message}".format_map(comparison._rows[1])
         raise SolveError(f"failed: no strategy was solved; {cause}", comparison)
     return comparison
@@ -186,9 +188,9 @@ def _membership(variants: Mapping[str, Problem], groups: Any) -> dict[str, str]:
 
 def _figures(name: str, result: Any, cost: str | None, effect: str | None) -> dict[str, Any]:
     """A strategy's own figures. Those of a solve that was not verified are withheld."""
-    status = "failed" if isinstance(result, Failure) else result.status
+    status = Status.FAILED.value if isinstance(result, Failure) else result.status
     values = {"objective": result.objective, **result.outcomes} if status in GOOD else {}
-    remarkable = status not in GOOD or (status == "simulated" and broken(result.violations))
+    remarkable = status not in GOOD or (status == Status.SIMULATED and broken(result.violations))
     return {
         "name": name,
         "status": status,

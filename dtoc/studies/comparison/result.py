@@ -15,6 +15,7 @@ from dtoc.files import PathLike, plain
 from dtoc.pickling import stored
 from dtoc.problem import FINAL_TIME, Array, Problem, model_of
 from dtoc.solution.result import Solution, trajectory_of
+from dtoc.status import Status
 from dtoc.studies.cost_effectiveness.result import CostEffectiveness, Row
 from dtoc.studies.status import GOOD, completeness
 from dtoc.studies.variants import unused_name
@@ -41,8 +42,8 @@ class Comparison(CostEffectiveness):
     @property
     def status(self) -> str:
         """`complete`, `partial` or `failed`, as all, some or none of the strategies were solved."""
-        solved = sum(row["status"] == "optimal" for row in self._rows)
-        return completeness(solved and len(self._good()), len(self._rows))
+        solved = sum(row["status"] == Status.OPTIMAL for row in self._rows)
+        return completeness(solved and len(self._good()), len(self._rows)).value
 
     @property
     def table(self) -> pd.DataFrame:

@@ -4,10 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from enum import StrEnum
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 _ROUNDING = 1e-12
+
+
+class Dominance(StrEnum):
+    """Whether other strategies are better. Tables hold these as plain strings."""
+
+    NONE = "none"  # on the efficient frontier
+    EXTENDED = "extended"  # a mixture of two others achieves as much for less
+    STRONG = "strong"  # one other achieves at least as much for no more
 
 
 class Option(NamedTuple):
@@ -36,10 +45,10 @@ def standard(options: Sequence[Option]) -> Ranking:
     """Each ICER is against the next cheaper option on the frontier, and the frontier wins."""
     undominated = _undominated(options)
     frontier = _frontier(undominated)
-    columns = {option.name: _NO_ICER | {"dominance": "strong"} for option in options}
-    for dominance, members in (("extended", undominated), ("none", frontier)):
+    columns = {option.name: _NO_ICER | {"dominance": Dominance.STRONG.value} for option in options}
+    for dominance, members in ((Dominance.EXTENDED, undominated), (Dominance.NONE, frontier)):
         for option in members:
-            columns[option.name]["dominance"] = dominance
+            columns[option.name]["dominance"] = dominance.value
     for base, option in pairwise(frontier):
         columns[option.name] |= {"icer": _ratio(base, option), "against": base.name}
     return Ranking(columns, [option.name for option in frontier])

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from dtoc.files import PathLike, plain, write_files
 from dtoc.pickling import stored
+from dtoc.studies.cost_effectiveness.ranking import Dominance
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,6 +84,11 @@ class CostEffectiveness:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {len(self._rows)} strategies>"
+
+    def _frontier(self) -> list[str]:
+        """The strategies that nothing in their group dominates, by rising cost."""
+        efficient = [row for row in self._rows if row["dominance"] == Dominance.NONE]
+        return [row["name"] for row in sorted(efficient, key=lambda row: row["cost"])]
 
     def _plane(self, rows: Sequence[Row]) -> tuple[str, str, str]:
         """The key of the rows that is plotted against cost, and the labels of the two axes."""

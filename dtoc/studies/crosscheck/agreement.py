@@ -17,8 +17,9 @@ from dtoc.problem import Array, Problem, model_of
 from dtoc.settings import Progress, Settings
 from dtoc.solution.result import Solution, curves_of, trajectory_of
 from dtoc.solving import solve
+from dtoc.status import Status
 from dtoc.studies.crosscheck.residuals import Extremal, pontryagin_residuals
-from dtoc.studies.crosscheck.result import Crosscheck
+from dtoc.studies.crosscheck.result import Crosscheck, Verdict
 
 _NEGLIGIBLE = 1e-3  # of the objective: costates worth less than this are noise
 
@@ -62,15 +63,15 @@ def crosscheck(
     thresholds = _thresholds(tol)
     known = direct, fbsm, FrozenDict(pontryagin_residuals(direct)), thresholds
     if fbsm is None:
-        return Crosscheck("not_applicable", str(obstacle), *known)
-    if fbsm.status != "optimal":
+        return Crosscheck(Verdict.NOT_APPLICABLE.value, str(obstacle), *known)
+    if fbsm.status != Status.OPTIMAL:
         reason = f"the sweep gave nothing to compare with ({fbsm.status}: {fbsm.message})"
-        return Crosscheck("not_applicable", reason, *known)
+        return Crosscheck(Verdict.NOT_APPLICABLE.value, reason, *known)
 
     with np.errstate(all="ignore"):
         differences, curves = _differences(direct, fbsm)
     verdict, reason = _verdict(direct, fbsm, differences, thresholds)
-    return Crosscheck(verdict, reason, *known, differences, curves)
+    return Crosscheck(verdict.value, reason, *known, differences, curves)
 
 
 def _thresholds(tol: float) -> FrozenDict[float]:
@@ -91,14 +92,14 @@ def _verdict(
     fbsm: Solution,
     differences: Mapping[str, float],
     thresholds: Mapping[str, float],
-) -> tuple[str, str]:
+) -> tuple[Verdict, str]:
     faults = [
         f"{key} {value:.1e} (threshold {thresholds[key]:g})"
         for key, value in differences.items()
         if not value <= thresholds[key]
     ]
     faults = [f"too far apart: {', '.join(faults)}"] if faults else []
-    if direct.status in ("failed", "infeasible"):
+    if direct.status in (Status.FAILED, Status.INFEASIBLE):
         faults.append(f"the direct method ended as {direct.status}")
     faults += [
         f"the direct policy breaks {name!r} by {violation:.1e} of its size"
@@ -109,12 +110,12 @@ def _verdict(
         reason = "every difference is within its threshold"
         if direct.statistics.get("started_from_sweep"):
             reason += ", though the direct method succeeded only when started from a sweep"
-        return "agree", reason
-    if direct.status == "optimal" and differences["objective"] > thresholds["objective"]:
+        return Verdict.AGREE, reason
+    if direct.status == Status.OPTIMAL and differences["objective"] > thresholds["objective"]:
         lead = model_of(direct.problem).sense * (fbsm.objective - direct.objective)
         better = "the direct method's" if lead > 0 else "the sweep's"
         faults.append(f"both are verified, so these are distinct local optima; {better} is better")
-    return "disagree", "; ".join(faults)
+    return Verdict.DISAGREE, "; ".join(faults)
 
 
 def _differences(

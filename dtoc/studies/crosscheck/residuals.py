@@ -12,6 +12,7 @@ from dtoc.numerics.optimality import integrals_of, peaks_of
 from dtoc.numerics.piecewise import gauss, spread
 from dtoc.problem import Array, model_of
 from dtoc.solution.result import Solution, curves_of, trajectory_of
+from dtoc.status import Status
 
 _POINTS, _WEIGHTS = gauss(6)
 
@@ -66,7 +67,7 @@ def pontryagin_residuals(solution: Solution) -> dict[str, float]:
     residuals = dict.fromkeys(("stationarity", "adjoint", "transversality"), math.nan)
     if solution.certificate is not None:
         residuals["stationarity"] = solution.certificate.stationarity
-    if "costates" not in curves or peaks_of(model) or solution.status == "infeasible":
+    if "costates" not in curves or peaks_of(model) or solution.status == Status.INFEASIBLE:
         return residuals
     edges, n = curves["costates"].edges, len(model.states)
     with np.errstate(all="ignore"):

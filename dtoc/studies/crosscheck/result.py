@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,14 @@ from dtoc.files import PathLike, plain
 from dtoc.frozen import FrozenDict
 from dtoc.pickling import stored
 from dtoc.solution.result import Solution
+
+
+class Verdict(StrEnum):
+    """How a cross-check ended. `Crosscheck.verdict` holds it as a plain string."""
+
+    AGREE = "agree"
+    DISAGREE = "disagree"
+    NOT_APPLICABLE = "not_applicable"
 
 
 @stored

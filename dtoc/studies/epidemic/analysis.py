@@ -22,7 +22,7 @@ from dtoc.studies.epidemic import reproduction
 from dtoc.studies.epidemic.branches import Branches
 from dtoc.studies.epidemic.disease_free import DiseaseFree, disease_free, require_epidemic
 from dtoc.studies.epidemic.effective import effective_numbers
-from dtoc.studies.epidemic.equilibria import Equilibrium, find_equilibria, with_accumulators
+from dtoc.studies.epidemic.equilibria import Equilibrium, Stability, find_equilibria, full_state
 from dtoc.studies.epidemic.notes import caveats, equilibrium_caveats
 from dtoc.studies.epidemic.system import System
 from dtoc.studies.variants import unused_name
@@ -230,8 +230,8 @@ class Analysis:
         return [
             {
                 "kind": point.kind,
-                "stability": point.stability,
-                "stable": point.stability == "stable",
+                "stability": point.stability.value,
+                "stable": point.stability == Stability.STABLE,
                 "growth_rate": point.growth_rate,
                 "isolated": point.isolated,
                 "state": self._state(point.x),
@@ -243,5 +243,5 @@ class Analysis:
     def _state(self, x: Array) -> dict[str, float]:
         dfe = self._threshold[0]
         start = dfe.start if dfe is not None and x is dfe.x else None
-        full = with_accumulators(self._system, x, start)
+        full = full_state(self._system, x, start)
         return dict(zip(self.problem.states, full.tolist(), strict=True))

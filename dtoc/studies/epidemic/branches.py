@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from dtoc.files import plain
 from dtoc.pickling import stored
+from dtoc.studies.epidemic.equilibria import Stability
 from dtoc.studies.variants import unused_name
 
 if TYPE_CHECKING:
@@ -88,7 +89,7 @@ class Branches:
             "branch": row.branch,
             "r0": row.r0,
             "kind": row.equilibrium.kind,
-            "stability": "neutral" if row.event else row.equilibrium.stability,
+            "stability": (Stability.NEUTRAL if row.event else row.equilibrium.stability).value,
             "bifurcation": row.event,
         }
 

@@ -21,14 +21,14 @@ from dtoc.studies.epidemic.equilibria import (
     Equilibrium,
     allows_negative,
     classify,
-    invariant_face,
+    closure,
     require_searchable,
     search,
 )
 from dtoc.studies.epidemic.reproduction import r0_at
 from dtoc.studies.epidemic.steady_state import conserved_totals, sizes_of
 from dtoc.studies.epidemic.system import System
-from dtoc.studies.epidemic.threshold import transcritical_bifurcation
+from dtoc.studies.epidemic.threshold import at_threshold
 
 _GRID = np.linspace(0, LENGTH, 51)
 _INSIDE = 0.37 * LENGTH  # where the parameter is unlikely to have a special value, such as 0
@@ -100,9 +100,8 @@ def axis_for(system: System, name: str, lower: float | None, upper: float | None
             lower, upper = controls[name].lower, controls[name].upper
         else:
             powers = np.linspace(-6, 6, 49)
-            found = _DiseaseFreeBranch(system, name).crossings(
-                lambda power: value * 10**power, powers
-            )
+            dfe_at = _DiseaseFreeBranch(system, name)
+            found = dfe_at.crossings(lambda power: value * 10**power, powers)
             ends = 10 ** min(found, key=abs) * np.array([0.02, 2]) if found else (0.5, 2)
             lower, upper = sorted(value * end for end in ends)
         if not -math.inf < lower < upper < math.inf:
@@ -140,17 +139,13 @@ def trace(system: System, axis: Axis) -> tuple[list[Row], list[str]]:
         changed, x, r0 = dfe_at(axis.value(position))
         if x is None:
             continue
-        event, null_vector = (
-            transcritical_bifurcation(changed, x) if position in thresholds else ("", None)
-        )
+        event, tangent = at_threshold(changed, x) if position in thresholds else ("", None)
         rows.append(Row(0, axis.value(position), r0, classify(changed, totals, x), event))
         ends = [points[end].position for _, points in traced for end in (0, -1)]
-        if null_vector is not None and not np.isclose(ends, position, rtol=0, atol=1e-3).any():
-            face = invariant_face(
-                changed, (x > 0) | (null_vector > 0) & system.infected, sizes_of(x)
-            )
+        if tangent is not None and not np.isclose(ends, position, rtol=0, atol=1e-3).any():
+            face = closure(changed, (x > 0) | (tangent > 0) & system.infected, sizes_of(x))
             curve = Curve(system, axis, totals, face, False)
-            if start := _switch_branch(curve, x, null_vector, position):
+            if start := _switch_branch(curve, x, tangent, position):
                 follow(curve, start)
 
     for position in _SEEDS.tolist():
@@ -173,13 +168,13 @@ def trace(system: System, axis: Axis) -> tuple[list[Row], list[str]]:
     return rows, notes
 
 
-def _switch_branch(curve: Curve, x: Array, null_vector: Array, position: float) -> Point | None:
+def _switch_branch(curve: Curve, x: Array, tangent: Array, position: float) -> Point | None:
     """A point of the endemic branch close to where it leaves the disease-free state `x`."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        reach = np.min(x / np.abs(null_vector), where=x > 0, initial=sizes_of(x).max())
+        reach = np.min(x / np.abs(tangent), where=x > 0, initial=sizes_of(x).max())
     normal = np.append(curve.system.infected[curve.face], 0.0)
     for share in (1e-5, 1e-8, 1e-3):
-        guess = np.maximum(x + share * reach * null_vector, 1e-6 * share**2 * reach)
+        guess = np.maximum(x + share * reach * tangent, 1e-6 * share**2 * reach)
         if point := curve.corrected(curve.coordinates(guess, position), normal):
             return point
     return None

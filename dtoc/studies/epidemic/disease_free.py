@@ -42,11 +42,8 @@ def disease_free(system: System) -> DiseaseFree:
     fault = "" if stated is None else _fault(system, stated)
     if stated is not None and not fault:
         return DiseaseFree(stated, stated, True)
-    start = (
-        np.where(system.infected, 0.0, stated)
-        if system.reference is stated
-        else _without_infection(system)
-    )
+    usable = system.reference is stated
+    start = np.where(system.infected, 0.0, stated) if usable else _default_start(system)
     x = steady_state_from(system, start, ~system.infected)
     _require_no_inflow(system, start if x is None else x)
     if x is None:
@@ -101,7 +98,7 @@ def _require_no_inflow(system: System, x: Array) -> None:
         )
 
 
-def _without_infection(system: System) -> Array:
+def _default_start(system: System) -> Array:
     """The initial state with no one infected, and conserved totals made up with susceptibles."""
     whole = system.whole
     x = np.where(whole.infected, 0.0, whole.initial)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from enum import StrEnum
 from itertools import islice
 from typing import NamedTuple
 
@@ -30,6 +31,15 @@ _STARTS = 32
 _TINY = 1e-300
 
 
+class Stability(StrEnum):
+    """By the sign of the largest real part of an eigenvalue. Tables hold plain strings."""
+
+    STABLE = "stable"
+    UNSTABLE = "unstable"
+    NEUTRAL = "neutral"
+    UNKNOWN = "unknown"  # the Jacobian is not finite
+
+
 @stored
 class Equilibrium(NamedTuple):
     x: Array
@@ -43,11 +53,12 @@ class Equilibrium(NamedTuple):
         return float(self.eigenvalues[0].real) if self.eigenvalues.size else 0.0
 
     @property
-    def stability(self) -> str:
-        growth = self.growth_rate
-        if np.isnan(growth):
-            return "unknown"
-        return "stable" if growth < 0 else "unstable" if growth > 0 else "neutral"
+    def stability(self) -> Stability:
+        if self.growth_rate < 0:
+            return Stability.STABLE
+        if self.growth_rate > 0:
+            return Stability.UNSTABLE
+        return Stability.NEUTRAL if self.growth_rate == 0 else Stability.UNKNOWN
 
 
 def classify(system: System, totals: Array, x: Array) -> Equilibrium:
@@ -80,9 +91,8 @@ def find_equilibria(system: System, dfe: Array | None) -> list[Equilibrium]:
     require_searchable(system)
     totals, signed = conserved_totals(system), allows_negative(system)
     everything = np.ones(len(system.x), dtype=bool)
-    natural = [
-        x for x in (dfe, steady_state_from(system, system.initial, everything)) if x is not None
-    ]
+    limit = steady_state_from(system, system.initial, everything)
+    natural = [x for x in (dfe, limit) if x is not None]
     found: list[Equilibrium] = []
     for index, x in enumerate([*natural, *search(system, totals, dfe, signed)]):
         if (x < 0).any() and not signed:
@@ -140,7 +150,7 @@ def search(system: System, totals: Array, dfe: Array | None, signed: bool) -> li
 def _is_same(x: Array, known: Equilibrium) -> bool:
     # At a bifurcation, a trace of infection is steady to within rounding too.
     held = known.x != 0
-    touching = known.stability == "neutral" and held.any()
+    touching = known.stability == Stability.NEUTRAL and held.any()
     return np.allclose(x, known.x, rtol=1e-6, atol=0) or bool(
         touching and np.allclose(x[held], known.x[held], rtol=1e-8, atol=0)
     )
@@ -151,7 +161,7 @@ def _has_totals(system: System, totals: Array, x: Array) -> bool:
     return bool((gap <= 1e-7 * np.abs(totals) @ (np.abs(x) + np.abs(system.reference))).all())
 
 
-def invariant_face(system: System, face: Array, sizes: Array) -> Array:
+def closure(system: System, face: Array, sizes: Array) -> Array:
     """The least invariant face of the orthant that holds `face`, a mask of the nonzero states."""
     while (more := (system.rates(face * sizes) > 0) & ~face).any():
         face = face | more
@@ -163,13 +173,11 @@ def _faces(system: System, totals: Array, sizes: Array, dfe: Array | None) -> li
     single = np.eye(len(sizes), dtype=bool)
     base = system.initial > 0 if dfe is None else dfe > 0
     seeds = [base | system.infected, base | True, *(base | single), *single, base & False]
-    faces = {
-        face.tobytes(): face for face in (invariant_face(system, seed, sizes) for seed in seeds)
-    }
+    faces = {face.tobytes(): face for face in (closure(system, seed, sizes) for seed in seeds)}
     first = list(faces.values())
     for face in islice((a | b for k, a in enumerate(first) for b in first[:k]), 8 * _MAX_FACES):
         if face.tobytes() not in faces:
-            closed = invariant_face(system, face, sizes)
+            closed = closure(system, face, sizes)
             faces[closed.tobytes()] = closed
 
     def can_be_steady(face: Array) -> bool:
@@ -223,7 +231,7 @@ def _log_newton(system: System, totals: Array, face: Array, guesses: Array) -> l
     return list({np.log(x[face]).round(5).tobytes(): x for x in found}.values())
 
 
-def with_accumulators(system: System, x: Array, start: Array | None = None) -> Array:
+def full_state(system: System, x: Array, start: Array | None = None) -> Array:
     """`x` among all of the model's states, as reached from `start` or else the initial state.
 
     An accumulating state is NaN if it keeps growing, or if no conserved total fixes it.

@@ -61,9 +61,8 @@ def _derive(system: System, dfe: DiseaseFree) -> sympy.Expr:
         for rows in zip(new, rates, strict=True)
     ]
     entered = [i for i, row in enumerate(new) if any(entry != 0 for entry in row)]
-    residence = _solve(
-        transitions, [[sympy.Integer(i == j) for j in entered] for i in range(len(new))]
-    )
+    identity = [[sympy.Integer(i == j) for j in entered] for i in range(len(new))]
+    residence = _solve(transitions, identity)
     matrix = [
         [
             _small(sympy.Add(*(f * times[j] for f, times in zip(new[i], residence, strict=True))))
@@ -71,14 +70,11 @@ def _derive(system: System, dfe: DiseaseFree) -> sympy.Expr:
         ]
         for i in entered
     ]
-    return sympy.factor_terms(
-        _small(_radius(matrix).xreplace(_disease_free_values(system, dfe, zeros)))
-    )
+    radius = _radius(matrix).xreplace(_dfe_formulas(system, dfe, zeros))
+    return sympy.factor_terms(_small(radius))
 
 
-def _disease_free_values(
-    system: System, dfe: DiseaseFree, zeros: dict[Node, Node]
-) -> dict[Any, Any]:
+def _dfe_formulas(system: System, dfe: DiseaseFree, zeros: dict[Node, Node]) -> dict[Any, Any]:
     """The disease-free values that have formulas: stated, or solving linear equations."""
     nonzero = np.flatnonzero(dfe.x)
     states = [system.x[i] for i in nonzero]

@@ -10,7 +10,7 @@ import numpy as np
 from dtoc.errors import DtocError
 from dtoc.problem import Array
 from dtoc.studies.epidemic.disease_free import DiseaseFree
-from dtoc.studies.epidemic.equilibria import Equilibrium
+from dtoc.studies.epidemic.equilibria import Equilibrium, classify
 from dtoc.studies.epidemic.reproduction import r0_at
 from dtoc.studies.epidemic.steady_state import conserved_totals, growth_rates
 from dtoc.studies.epidemic.system import System

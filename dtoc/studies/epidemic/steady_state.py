@@ -113,10 +113,8 @@ def steady_state_from(system: System, start: Array, free: Array) -> Array | None
         full[free] = y
         return full
 
-    decay_rates = np.abs(np.diag(system.jacobian(start))[free])
-    span = 10 / (
-        decay_rates[np.isfinite(decay_rates)].max(initial=0) or 1 / system.model.horizon.guess
-    )
+    decay = np.abs(np.diag(system.jacobian(start))[free])
+    span = 10 / (decay[np.isfinite(decay)].max(initial=0) or 1 / system.model.horizon.guess)
     peaks = sizes_of(start)
     for _ in range(14):
         with LSODA_LOCK, warnings.catch_warnings():

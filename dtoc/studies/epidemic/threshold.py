@@ -11,10 +11,10 @@ from dtoc.studies.epidemic.steady_state import conserved_totals, row_sizes, solv
 from dtoc.studies.epidemic.system import System
 
 
-def transcritical_bifurcation(system: System, x: Array) -> tuple[str, Array | None]:
+def at_threshold(system: System, x: Array) -> tuple[str, Array | None]:
     """The bifurcation at a disease-free state `x` where R0 = 1.
 
-    Gives `forward`, `backward` or `degenerate`, and the null vector along which the endemic branch
+    Gives `forward`, `backward` or `degenerate`, and the tangent along which the endemic branch
     leaves, if there is one.
 
     On the centre manifold, prevalence z follows z' = a z^2 (Castillo-Chavez and Song's `a`).
@@ -22,15 +22,13 @@ def transcritical_bifurcation(system: System, x: Array) -> tuple[str, Array | No
     """
     infected, slopes = system.infected, system.jacobian(x)
     new, transitions = next_generation(system, x)
-    (values, right), (transposed, left) = (
-        np.linalg.eig(new - transitions),
-        np.linalg.eig((new - transitions).T),
-    )
+    values, right = np.linalg.eig(new - transitions)
+    transposed, left = np.linalg.eig((new - transitions).T)
     if (np.abs(values) < 1e-9 * np.abs(transitions).max()).sum() > 1:
         return "degenerate", None
-    null_vector = np.zeros(len(x))
-    null_vector[infected] = np.abs(right[:, values.real.argmax()])
-    null_vector[null_vector < 1e-14] = 0
+    tangent = np.zeros(len(x))
+    tangent[infected] = np.abs(right[:, values.real.argmax()])
+    tangent[tangent < 1e-14] = 0
     weights = np.abs(left[:, transposed.real.argmax()])
 
     # The uninfected states shift so as to stay steady and keep the totals.
@@ -38,21 +36,21 @@ def transcritical_bifurcation(system: System, x: Array) -> tuple[str, Array | No
     if not infected.all():
         rows /= row_sizes(rows)[:, None]
         sizes = np.ones((~infected).sum())
-        null_vector[~infected] = solve_scaled(rows[:, ~infected], -rows @ null_vector, sizes)
-    if (np.abs(rows @ null_vector) > 1e-6 * np.abs(rows) @ np.abs(null_vector) + 1e-13).any():
+        tangent[~infected] = solve_scaled(rows[:, ~infected], -rows @ tangent, sizes)
+    if (np.abs(rows @ tangent) > 1e-6 * np.abs(rows) @ np.abs(tangent) + 1e-13).any():
         return "degenerate", None  # susceptibles are not renewed: no endemic state
 
-    terms = weights[:, None] * _second_derivatives(system, x, null_vector) * null_vector
+    terms = weights[:, None] * _second_derivatives(system, x, tangent) * tangent
     a = terms.sum()
     if not abs(a) > 1e-9 * np.abs(terms).sum():
-        return "degenerate", null_vector
-    return "backward" if a > 0 else "forward", null_vector
+        return "degenerate", tangent
+    return "backward" if a > 0 else "forward", tangent
 
 
-def _second_derivatives(system: System, x: Array, null_vector: Array) -> Array:
-    """How the infected rows of the Jacobian change along `null_vector`."""
+def _second_derivatives(system: System, x: Array, tangent: Array) -> Array:
+    """How the infected rows of the Jacobian change along `tangent`."""
     distance = symbol("@distance")
-    line = {s: s + distance * w for s, w in zip(system.x, null_vector.tolist(), strict=True)}
+    line = {s: s + distance * w for s, w in zip(system.x, tangent.tolist(), strict=True)}
     rates = substitute([system.f[i] for i in np.flatnonzero(system.infected)], line)
     along = [gradient(rate, [distance])[0] for rate in rates]
     return system.slopes(tuple(substitute(along, {distance: ZERO})), x)

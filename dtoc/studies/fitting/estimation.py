@@ -19,7 +19,7 @@ from dtoc.problem import Array, Problem, model_of
 from dtoc.settings import Progress, check_count
 from dtoc.studies.fitting.misfit import Misfit
 from dtoc.studies.fitting.observations import TIME_NAMES, read_data
-from dtoc.studies.fitting.result import Fit, Match
+from dtoc.studies.fitting.result import Fit, FitStatus, Match
 from dtoc.studies.fitting.search import Search
 from dtoc.studies.fitting.sensitivities import Predictor
 from dtoc.studies.fitting.uncertainty import assess, residual_warnings
@@ -117,7 +117,7 @@ def fit(
     unfinished = "the search ran out of steps; give --bounds, or estimate fewer unknowns"
     result = Fit(
         problem=problem,
-        status="converged" if converged else "failed",
+        status=(FitStatus.CONVERGED if converged else FitStatus.FAILED).value,
         message="the least sum of squares that was found" if converged else unfinished,
         estimates=FrozenDict(estimates),
         intervals=FrozenDict(zip(names, map(tuple, uncertainty.intervals.tolist()), strict=True)),
@@ -152,7 +152,7 @@ def _check_settings(level: object, starts: object, **mappings: object) -> None:
 
 def _matches(misfit: Misfit, values: Array, fitted: Array) -> Iterator[Match]:
     for index, series in enumerate(misfit.series):
-        at_rows = fitted[misfit.series_of == index]
+        at_rows = fitted[misfit.column == index]
         curve = series.times, at_rows
         if series.form != "since_previous":  # which has no value between the rows
             first = series.times[0] if series.form else 0.0

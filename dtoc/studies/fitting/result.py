@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,6 +15,13 @@ from dtoc.problem import Array, Problem
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class FitStatus(StrEnum):
+    """How the search ended. `Fit.status` holds it as a plain string."""
+
+    CONVERGED = "converged"
+    FAILED = "failed"
 
 
 @stored

@@ -48,10 +48,10 @@ class Search:
         # The asinh transform: `width*sinh(z)` is linear within a width of 0, exponential beyond.
         self.widths = np.where(lower < 0, 1e-2 * self.typical, np.minimum(self.typical, 1) / _REACH)
         counts = np.abs(misfit.observed - misfit.offsets)
-        largest = [counts[misfit.series_of == index].max() for index in range(len(misfit.series))]
-        self.floors = 1e-2 * np.where(largest, largest, 1.0)[misfit.series_of]
+        largest = [counts[misfit.column == index].max() for index in range(len(misfit.series))]
+        self.floors = 1e-2 * np.where(largest, largest, 1.0)[misfit.column]
         self.budget, self.confirmed = _BUDGET, False
-        self.max_evaluations, self.failure = MAX_EVALUATIONS // 10, ""
+        self.limit, self.failure = MAX_EVALUATIONS // 10, ""  # the limit is for one integration
 
     def run(self, starts: int | None) -> list[Optimum]:
         """The best optimum at full accuracy, followed by the others that were met."""
@@ -59,9 +59,7 @@ class Search:
         self.budget = _BUDGET * max((starts or 0) // MOST_STARTS, 1)
         feasible = math.isfinite(self.distance(self.start))
         first_failure = self.failure
-        self.max_evaluations = (
-            5_000 + 5 * predictor.evaluations * feasible + 5 * len(self.misfit.grid)
-        )
+        self.limit = 5_000 + 5 * predictor.evaluations * feasible + 5 * len(self.misfit.grid)
         found: list[Optimum] = []
         attempts = islice(self.attempts(found), starts or MOST_STARTS)
         for tried, (values, route) in enumerate(attempts, start=1):
@@ -74,7 +72,7 @@ class Search:
         self.confirmed = starts is not None or len(self.equal_best(found)) > 1
         # Of equally good fits, that reached from the user's own start is the least surprising.
         found = [*self.equal_best(found), *sorted(found, key=lambda optimum: optimum.sse)]
-        self.max_evaluations = min(50 * self.max_evaluations, MAX_EVALUATIONS)
+        self.limit = min(50 * self.limit, MAX_EVALUATIONS)
         for optimum in found:
             self.progress("refining")
             with suppress(IntegrationError):
@@ -109,12 +107,10 @@ class Search:
         natural = np.full(len(self.start), 1 / (self.misfit.times.max() or 1.0))
         for decades in cycle((2, 5, 1, 9, 3)):
             best = self.equal_best(found)[0].values if found else self.start
-            around = [
-                self.latin_hypercube(random, centre, decades) for centre in (self.start, natural)
-            ]
+            around = [self.hypercube(random, centre, decades) for centre in (self.start, natural)]
             far = sorted(chain(*around), key=self.distance)
             centre = np.where(np.abs(best) > 1e3 * self.widths, best, natural)
-            near = self.latin_hypercube(random, centre, 1.5)
+            near = self.hypercube(random, centre, 1.5)
             yield far[0], "logarithmic"
             yield far[1], "incremental"
             yield min(near, key=self.distance), "incremental"
@@ -128,10 +124,8 @@ class Search:
         for _ in range(min(len(best) + 1, 4)):
             before = best
             for index in range(len(best)):
-                candidates = self.typical[index] * steps
-                candidates = np.clip(
-                    [*candidates, *-candidates], self.lower[index], self.upper[index]
-                )
+                sizes = self.typical[index] * steps
+                candidates = np.clip([*sizes, *-sizes], self.lower[index], self.upper[index])
                 for candidate in np.unique(candidates[candidates != 0]):
                     trial = _with(before, index, candidate)
                     if (distance := self.distance(trial)) < 0.99 * least:
@@ -140,9 +134,7 @@ class Search:
                 break
         return best
 
-    def latin_hypercube(
-        self, random: np.random.Generator, centre: Array, decades: float
-    ) -> list[Array]:
+    def hypercube(self, random: np.random.Generator, centre: Array, decades: float) -> list[Array]:
         """A Latin hypercube over the decades round `centre`, of either sign if allowed."""
         centre = np.abs(np.clip(centre, self.lower, self.upper))
         centre = np.where(centre != 0, centre, self.typical)
@@ -163,7 +155,7 @@ class Search:
         if self.over_budget():
             return math.inf
         try:
-            fitted, _ = self.misfit.predict(values, None, 1e-4, self.max_evaluations // 2)
+            fitted, _ = self.misfit.predict(values, None, 1e-4, self.limit // 2)
         except IntegrationError as error:
             self.failure = str(error)
             return math.inf
@@ -258,9 +250,7 @@ class Search:
         def residuals(z: Array) -> Array:
             try:
                 slopes = widths * np.cosh(z + shift)
-                fitted, jacobian = self.misfit.predict(
-                    unknowns(z), slopes, rtol, self.max_evaluations
-                )
+                fitted, jacobian = self.misfit.predict(unknowns(z), slopes, rtol, self.limit)
             except IntegrationError as error:
                 self.failure = str(error)
                 if not jacobians:

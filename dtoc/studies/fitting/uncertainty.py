@@ -36,12 +36,10 @@ def assess(
     rows = misfit.informative
     residuals = (misfit.roots * (fitted - misfit.observed))[rows]
     jacobian = (misfit.roots[:, None] * jacobian)[rows]
-    insensitive = np.linalg.norm(jacobian, axis=0) <= _NO_EFFECT * misfit.size
-    insensitive[list(optima[0].divergent)] = True  # at infinity it has no effect either
-    errors, collinear, freedom = _standard_errors(
-        jacobian * ~insensitive, residuals, misfit.series_of[rows]
-    )
-    errors = np.where(insensitive | collinear, np.inf, errors * scales)
+    inert = np.linalg.norm(jacobian, axis=0) <= _NO_EFFECT * misfit.size
+    inert[list(optima[0].divergent)] = True  # at infinity it has no effect either
+    errors, collinear, freedom = _standard_errors(jacobian * ~inert, residuals, misfit.column[rows])
+    errors = np.where(inert | collinear, np.inf, errors * scales)
     margins = errors * stdtrit(freedom, (1 + level) / 2)
     intervals = np.clip([values - margins, values + margins], lower, upper).T
 
@@ -54,7 +52,7 @@ def assess(
         cause, value = "", values[index]
         if index in optima[0].divergent:
             cause = "it runs off without bound, since any larger value fits as well or better"
-        elif insensitive[index]:
+        elif inert[index]:
             cause = "it has no effect on what is observed"
         elif collinear[index]:
             others = [u.name for u, also in zip(unknowns, collinear, strict=True) if also]
@@ -76,10 +74,8 @@ def assess(
     return Uncertainty(errors, intervals, unidentified, warnings)
 
 
-def _standard_errors(
-    jacobian: Array, residuals: Array, series_of: Array
-) -> tuple[Array, Array, Array]:
-    """Each unknown's standard error, whether it is tied to others, and its degrees of freedom.
+def _standard_errors(jacobian: Array, residuals: Array, owner: Array) -> tuple[Array, Array, Array]:
+    """Each unknown's standard error, whether it is collinear with others, and its degrees of freedom.
 
     Each column of data has its own variance, so that a column of small counts does not take on
     the scatter of a column of large ones. With one column this is the usual s²(JᵀJ)⁻¹.
@@ -92,7 +88,7 @@ def _standard_errors(
     influence = (right[kept].T / singular[kept]) @ left[:, kept].T / norms[:, None]
     leverage = np.sum(left[:, kept] ** 2, axis=1)
 
-    members = series_of == np.unique(series_of)[:, None]
+    members = owner == np.unique(owner)[:, None]
     freedom = members @ (1 - leverage)
     variances = members @ residuals**2 / np.maximum(freedom, 0.5)
     pooled = freedom.sum()
@@ -130,7 +126,7 @@ def residual_warnings(misfit: Misfit, fitted: Array) -> list[str]:
     """Signs that the model does not describe a column, or that its errors are not independent."""
     warnings = []
     for index, series in enumerate(misfit.series):
-        model, roots = fitted[misfit.series_of == index], np.sqrt(series.weights)
+        model, roots = fitted[misfit.column == index], np.sqrt(series.weights)
         residuals = (roots * (series.values - model))[series.informative]
         spread = roots * (series.values - np.average(series.values, weights=series.weights))
         squares = residuals @ residuals

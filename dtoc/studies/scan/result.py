@@ -38,7 +38,7 @@ class Scan:
     @property
     def status(self) -> str:
         """`complete`, `partial` or `failed`, as all, some or none of the points gave a result."""
-        return completeness(len(self._rows) - self.failed, len(self._rows))
+        return completeness(len(self._rows) - self.failed, len(self._rows)).value
 
     @property
     def table(self) -> pd.DataFrame:

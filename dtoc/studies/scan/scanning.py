@@ -15,11 +15,12 @@ from dtoc.problem import Problem, model_of
 from dtoc.settings import Progress, Settings
 from dtoc.solution.simulation import control_levels, simulate
 from dtoc.solving import solve, solver_of
+from dtoc.status import Status
 from dtoc.studies.epidemic.reproduction import reproduction_number
 from dtoc.studies.scan.journal import Record, appending, digest, read_journal
 from dtoc.studies.scan.points import Axis, Point, grid, read_axis, sample
 from dtoc.studies.scan.result import Scan, tabulate
-from dtoc.studies.status import GOOD
+from dtoc.studies.status import GOOD, Completeness
 from dtoc.studies.variants import listed, strategy_name, under, with_outcomes
 
 # How many points of each kind repay the second that a fresh process takes to start.
@@ -105,12 +106,13 @@ def scan(
 
         def receive(index: int, result: Record | Failure) -> None:
             nonlocal failed
-            records[index] = (
-                _record("failed", result.message) if isinstance(result, Failure) else result
-            )
-            failed += records[index]["status"] not in GOOD
-            if not (isinstance(result, Failure) and result.lost):  # those get another chance
-                append(index, records[index])
+            lost = isinstance(result, Failure) and result.lost
+            if isinstance(result, Failure):
+                result = _record(Status.FAILED, result.message)
+            records[index] = result
+            failed += result["status"] not in GOOD
+            if not lost:  # a lost point gets another chance on resuming
+                append(index, result)
             show()
 
         show()
@@ -119,7 +121,7 @@ def scan(
         run_all(work, tasks, placement, receive, _PER_PROCESS[compute], preload)
     in_order = [records[index] for index in range(len(points))]
     result = tabulate(problem, compute, names, points, in_order, resumed, outcomes or ())
-    if check and result.status == "failed":
+    if check and result.status == Completeness.FAILED:
         cause = "{status}: {message}".format_map(in_order[0])
         raise SolveError(f"failed: no point gave a result; the first is {cause}", result)
     return result
@@ -139,7 +141,7 @@ def _axis(problem: Problem, given: Any, strategies: bool, sampled: bool) -> Axis
 
 
 def _record(status: str, message: str = "", figures: Mapping[str, float] | None = None) -> Record:
-    return {"status": status, "message": message, "figures": dict(figures or {})}
+    return {"status": str(status), "message": message, "figures": dict(figures or {})}
 
 
 @dataclass(frozen=True)
@@ -194,7 +196,8 @@ class _Work:
     def __call__(self, point: Point, start: Any) -> tuple[Record, Any]:
         problem, controls = self.at(point)
         if self.compute == "r0":
-            return _record("computed", figures={"r0": reproduction_number(problem, controls)}), None
+            r0 = reproduction_number(problem, controls)
+            return _record(Status.COMPUTED, figures={"r0": r0}), None
         if self.compute == "simulate":
             solution = simulate(problem, controls)
         else:

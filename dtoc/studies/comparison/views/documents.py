@@ -24,9 +24,8 @@ from dtoc.studies.status import GOOD
 
 
 def strategies(comparison: Comparison) -> Iterator[Block]:
-    rows, solved = comparison._rows, comparison._good()
-    efficient = sorted((row for row in rows if row["dominance"] == "none"), key=lambda r: r["cost"])
-    names = [row["name"] for row in efficient if row is not rows[0]]
+    rows, solved, efficient = comparison._rows, comparison._good(), comparison._frontier()
+    names = [name for name in efficient if name != rows[0]["name"]]
     held = f"strategies {listed(names)}" if len(names) > 1 else f"strategy {listed(names)} alone"
     said = f"Of the {len(rows) - 1} compared, the cost-effectiveness frontier holds {held}."
     yield Finding(said if names else "", {"comparison": comparison.to_dict()})

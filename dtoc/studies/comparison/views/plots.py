@@ -25,6 +25,7 @@ from dtoc.render.style import (
     panels,
 )
 from dtoc.studies.comparison.result import WIDE, Comparison
+from dtoc.studies.cost_effectiveness.ranking import Dominance
 from dtoc.studies.cost_effectiveness.views.plots import frontier
 
 _MOST_STATES = 6
@@ -104,7 +105,6 @@ def _styles(comparison: Comparison) -> dict[str, dict[str, Any]]:
     baseline, good = comparison._rows[0]["name"], comparison._good()
     names = [name for name in good if name != baseline]
     if len(names) > MOST_LINES:
-        dominance = comparison._dominance
-        names = [name for name in names if dominance.get(name) == "none"][:MOST_LINES]
+        names = [n for n in names if comparison._dominance.get(n) == Dominance.NONE][:MOST_LINES]
     styles = {baseline: UNCONTROLLED} if baseline in good else {}
     return styles | {name: line_style(index) for index, name in enumerate(names)}

@@ -13,13 +13,14 @@ from matplotlib.figure import Figure
 
 from dtoc.render.canvas import COLOURS, axes_for, literal
 from dtoc.render.style import expect, finish, panels
+from dtoc.studies.cost_effectiveness.ranking import Dominance
 from dtoc.studies.cost_effectiveness.result import CostEffectiveness
 
 _MOST_LABELS = 40
 _MARKERS: dict[str, dict[str, Any]] = {
-    "none": {"label": "on the frontier", "marker": "o", "color": COLOURS[0]},
-    "extended": {"label": "dominated by extension", "marker": "^", "color": COLOURS[4]},
-    "strong": {"label": "strongly dominated", "marker": "x", "color": COLOURS[1]},
+    Dominance.NONE: {"label": "on the frontier", "marker": "o", "color": COLOURS[0]},
+    Dominance.EXTENDED: {"label": "dominated by extension", "marker": "^", "color": COLOURS[4]},
+    Dominance.STRONG: {"label": "strongly dominated", "marker": "x", "color": COLOURS[1]},
 }
 
 
@@ -38,7 +39,8 @@ def frontier(comparison: CostEffectiveness, /, ax: Axes | None = None) -> Axes:
 
     places = {row["name"]: (row[key], row["cost"]) for row in rows}
     dominance = comparison._dominance
-    line = sorted((places[n] for n in places if dominance[n] == "none"), key=lambda p: p[1])
+    efficient = [name for name in places if dominance[name] == Dominance.NONE]
+    line = sorted((places[name] for name in efficient), key=lambda place: place[1])
     if key == "burden":  # a straight segment bends on this axis
         steps = [(np.geomspace(a[0], b[0], 60), b, a) for a, b in pairwise(line)]
         line = [(x, np.interp(x, *np.transpose(ends))) for xs, *ends in steps for x in xs]
@@ -51,7 +53,7 @@ def frontier(comparison: CostEffectiveness, /, ax: Axes | None = None) -> Axes:
         ring: dict[str, Any] = {"s": 150, "facecolors": "none", "edgecolors": "black"}
         ax.scatter(*places[comparison.best], label="best", **ring)
     ax.margins(0.1)
-    named = [n for n in places if len(places) <= _MOST_LABELS or dominance[n] == "none"]
+    named = list(places) if len(places) <= _MOST_LABELS else efficient
     _label(ax, [(literal(name, 24, 1), places[name]) for name in named[:_MOST_LABELS]])
     return finish(ax, xlabel, ylabel, list(zip(*ax.get_legend_handles_labels(), strict=True)))
 

@@ -7,6 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from dtoc.render.text import aligned, printable
+from dtoc.studies.cost_effectiveness.ranking import Dominance
 from dtoc.studies.cost_effectiveness.result import CostEffectiveness, Row
 
 _METHODS = {
@@ -39,25 +40,23 @@ def ranking_cells(
     rows: Sequence[Row], headings: Mapping[str, str]
 ) -> tuple[list[list[Any]], list[str]]:
     keys = [key for key in headings if rows and key in rows[0]]
-    shown = [{**row, "dominance": "no"} if row.get("dominance") == "none" else row for row in rows]
+    shown = [{**r, "dominance": "no"} if r.get("dominance") == Dominance.NONE else r for r in rows]
     return [[row[key] for key in keys] for row in shown], [headings[key] for key in keys]
 
 
 def verdict(ranked: CostEffectiveness) -> list[str]:
     """Sentences on how the strategies were ranked, and which came out best."""
-    rows = [row for row in ranked._rows if row["dominance"] is not None]
-    if not rows:
+    if not (frontier := ranked._frontier()):  # nothing was ranked
         return []
-    frontier = sorted((row for row in rows if row["dominance"] == "none"), key=lambda r: r["cost"])
     said = [_METHODS[ranked.convention]]
     if ranked.convention == "standard":
-        said.append(f"Frontier: {', '.join(row['name'] for row in frontier)}.")
+        said.append(f"Frontier: {', '.join(frontier)}.")
     if ranked.willingness_to_pay is not None:
         said.append(
             f"Best at a willingness to pay of {ranked.willingness_to_pay:g}: {ranked.best}."
         )
     elif ranked.best is not None:
-        dominated = all(row["name"] != ranked.best for row in frontier)
+        dominated = ranked.best not in frontier
         said.append(f"Winner: {ranked.best}{', although it is dominated' * dominated}.")
     return said
 

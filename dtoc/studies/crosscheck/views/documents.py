@@ -12,21 +12,21 @@ from dtoc.render.canvas import render
 from dtoc.render.html import fragment
 from dtoc.render.text import prose
 from dtoc.solution.views.documents import solution_files
-from dtoc.studies.crosscheck.result import Crosscheck
+from dtoc.studies.crosscheck.result import Crosscheck, Verdict
 from dtoc.studies.crosscheck.views.plots import crosscheck_figure, overlay
 from dtoc.studies.crosscheck.views.text import MEANINGS, crosscheck_title
 
 
 def agreement(result: Crosscheck) -> Iterator[Block]:
     figures = {"crosscheck": {"verdict": result.verdict, "reason": result.reason}}
-    if result.verdict == "not_applicable" or result.fbsm is None:
+    if result.verdict == Verdict.NOT_APPLICABLE or result.fbsm is None:
         yield Finding("It could not be cross-checked by a forward-backward sweep.", figures)
         # A problem that no sweep suits is no failure; a sweep that was tried and failed is one.
         kind = Paragraph if result.fbsm is None else Notice
         yield kind(sentence(f"There is no cross-check: {result.reason}"))
         return
     opening = "An independent forward-backward sweep"
-    if result.verdict == "agree":
+    if result.verdict == Verdict.AGREE:
         yield Finding(f"{opening} agrees with it.", figures)
         yield Paragraph(
             f"{opening} of the optimality system agrees with the direct method. Its objective is "

@@ -11,8 +11,10 @@ from matplotlib.axes import Axes
 from dtoc.render.canvas import COLOURS, axes_for
 from dtoc.render.style import expect, finish, one_of
 from dtoc.studies.epidemic.branches import Branches
+from dtoc.studies.epidemic.continuation import Axis
+from dtoc.studies.epidemic.equilibria import Stability
 
-_LINES = {"stable": "-", "unstable": "--"}
+_LINES: dict[str, str] = {Stability.STABLE: "-", Stability.UNSTABLE: "--"}
 _MARKERS = {"fold": "s", "hopf": "D", "transcritical": "^"}
 
 
@@ -29,7 +31,7 @@ def branches(result: Branches, /, ax: Axes | None = None, *, state: str | None =
         return point["value"], sum(point["state"][name] for name in names)
 
     def style(pair: tuple[dict[str, Any], ...]) -> tuple[int, str, str] | None:
-        decisive = next((p for p in pair if p["stability"] != "neutral"), pair[0])
+        decisive = next((p for p in pair if p["stability"] != Stability.NEUTRAL), pair[0])
         joined = pair[0]["branch"] == pair[1]["branch"]
         return (decisive["branch"], decisive["kind"], decisive["stability"]) if joined else None
 
@@ -51,7 +53,7 @@ def branches(result: Branches, /, ax: Axes | None = None, *, state: str | None =
         linear = 10 ** np.floor(np.log10(min(marks)) - 1)
         ax.set_yscale("symlog", linthresh=linear)
         ax.set_ylim(-0.2 * linear, 2 * top)
-    if 0 < 200 * result.lower < result.upper:
+    if Axis(result.parameter, result.lower, result.upper).logarithmic:
         ax.set_xscale("log")
     label = " + ".join(names) if len(names) <= 5 else "all infected states"
     handles, labels = ax.get_legend_handles_labels()

@@ -10,14 +10,14 @@ from dtoc.files import PathLike, to_csv, to_json, write_files
 from dtoc.render.blocks import Block, Notice, Paragraph, Table, sentence
 from dtoc.render.canvas import render
 from dtoc.render.html import fragment
-from dtoc.studies.fitting.result import Fit
+from dtoc.studies.fitting.result import Fit, FitStatus
 from dtoc.studies.fitting.views.text import estimates_table, facts_of
 
 FORMAT = 1
 
 
 def to_html(fit: Fit) -> str:
-    blocks: list[Block] = [Notice(sentence(fit.message))] if fit.status != "converged" else []
+    blocks: list[Block] = [Notice(sentence(fit.message))] if fit.status == FitStatus.FAILED else []
     facts = "; ".join(f"{label}: {text}" for label, text in facts_of(fit))
     blocks += [Table("", "", *estimates_table(fit)), Paragraph(sentence(facts))]
     blocks += [Notice(sentence(warning)) for warning in fit.warnings]

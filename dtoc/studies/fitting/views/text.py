@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dtoc.render.text import aligned
-from dtoc.studies.fitting.result import Fit
+from dtoc.studies.fitting.result import Fit, FitStatus
 
 
 def fit_summary(fit: Fit) -> str:
+    cause = f": {fit.message}" if fit.status == FitStatus.FAILED else ""
     blocks = [
-        [f"{fit.problem.name}: {fit.status}" + f": {fit.message}" * (fit.status != "converged")],
+        [f"{fit.problem.name}: {fit.status}{cause}"],
         aligned(*estimates_table(fit)),
         aligned(facts_of(fit)),
         [f"warning: {warning}" for warning in fit.warnings],
