@@ -50,36 +50,6 @@ _MOST_NOTICES = 4  # at the top of the page
 _OURS = re.compile(r"(figures|tables)/\w+\.(pdf|png|csv|tex)|equations\.tex|solution\.json")
 
 
-@stored
-@dataclass(frozen=True, eq=False, repr=False)
-class Report:
-    """What was written. `warnings` says what is missing from it, or is not to be trusted."""
-
-    path: Path  # of the page
-    files: tuple[Path, ...]
-    status: str  # complete; partial, with warnings; or failed, with no verified optimum
-    summary: tuple[str, ...]
-    warnings: tuple[str, ...]
-    _record: Mapping[str, Any]
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `report.json` holds, and the path of the page."""
-        return copy.deepcopy(dict(self._record)) | {"path": str(self.path)}
-
-    def __str__(self) -> str:
-        lines = [f"{self._record['problem']}: {self.status}: {self.path}", ""]
-        lines += [f"  {line}" for line in self.summary]
-        lines += [""] * bool(self.warnings) + [f"warning: {text}" for text in self.warnings]
-        return "\n".join(map(printable, lines))
-
-    def __repr__(self) -> str:
-        return f"<Report of {self._record['problem']!r}: {self.status}, at {self.path}>"
-
-    def _repr_html_(self) -> str:
-        blocks: list[Block] = [Paragraph(" ".join(self.summary)), *map(Notice, self.warnings)]
-        return html.fragment(f"{self.path}: {self.status}", blocks)
-
-
 def write_report(
     problem: Problem,
     directory: PathLike,
@@ -89,11 +59,46 @@ def write_report(
     time_limit: float | None = 120.0,
     progress: Progress | None = None,
 ) -> Report:
-    """Solve, check, compare and analyse `problem`, and write `report.html` into `directory`.
+    """Solve, check, compare and analyse a problem, and write it all as one page.
 
-    The parts run in `jobs` processes, and any that takes more than `time_limit` seconds is stopped.
-    One that fails is named in the report, and nothing is raised for it. With `jobs=1` and
-    `time_limit=None`, all runs in this process.
+    A part that fails is named in the report, and nothing is raised for it.
+
+    Parameters
+    ----------
+    problem : Problem
+        The model. Its current strategy is the one that is shown and checked.
+    directory : str or path-like
+        The folder for ``report.html``, ``report.json``, and the figures and tables. Those of an
+        earlier report there are replaced or removed.
+    tol : float, default 1e-6
+        The relative tolerance of each solve.
+    jobs : int, optional
+        How many processes run the parts; by default one for each core, up to 8.
+    time_limit : float or None, default 120
+        The seconds after which any one part is stopped. With None and ``jobs=1``, all runs in this
+        process.
+    progress : callable, optional
+        Called with a line of text as the work goes on.
+
+    Returns
+    -------
+    Report
+        Where the page is, its summary, and any warnings.
+
+    Raises
+    ------
+    InputError
+        If a setting is wrong, or `directory` cannot be written.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=1, minimize="integral(x)", states={"x": {"initial": 1, "rate": "-x"}}
+    ... )
+    >>> report = dtoc.write_report(problem, "report", jobs=1, time_limit=None)
+    >>> report.status, report.path.name
+    ('complete', 'report.html')
     """
     model_of(problem)
     Settings(tol=tol)
@@ -131,6 +136,77 @@ def write_report(
         with suppress(OSError):
             (folder / name).unlink()
     return Report(folder / _PAGE, tuple(paths), status, summary, notices, record)
+
+
+@stored
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """What `dtoc.write_report` wrote.
+
+    Attributes
+    ----------
+    path : Path
+        The page.
+    files : tuple of Path
+        Every file, the page included.
+    status : str
+        ``complete``; ``partial``, if there are warnings; or ``failed``, if there is no verified
+        optimum (or, with no control in use, no simulation).
+    summary : tuple of str
+        The findings at the top of the page.
+    warnings : tuple of str
+        What is missing from it, or is not to be trusted.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=1, minimize="integral(x)", states={"x": {"initial": 1, "rate": "-x"}}
+    ... )
+    >>> report = dtoc.write_report(problem, "report", jobs=1, time_limit=None)
+    >>> report.path in report.files, report.warnings
+    (True, ())
+    """
+
+    path: Path
+    files: tuple[Path, ...]
+    status: str
+    summary: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _record: Mapping[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report in types that strict JSON has.
+
+        Returns
+        -------
+        dict
+            A fresh copy of what ``report.json`` holds, and the ``path`` of the page.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> problem = dtoc.Problem(
+        ...     horizon=1, minimize="integral(x)", states={"x": {"initial": 1, "rate": "-x"}}
+        ... )
+        >>> report = dtoc.write_report(problem, "report", jobs=1, time_limit=None)
+        >>> report.to_dict()["sections"]
+        ['Model', 'Policy and outcomes']
+        """
+        return copy.deepcopy(dict(self._record)) | {"path": str(self.path)}
+
+    def __str__(self) -> str:
+        lines = [f"{self._record['problem']}: {self.status}: {self.path}", ""]
+        lines += [f"  {line}" for line in self.summary]
+        lines += [""] * bool(self.warnings) + [f"warning: {text}" for text in self.warnings]
+        return "\n".join(map(printable, lines))
+
+    def __repr__(self) -> str:
+        return f"<Report of {self._record['problem']!r}: {self.status}, at {self.path}>"
+
+    def _repr_html_(self) -> str:
+        blocks: list[Block] = [Paragraph(" ".join(self.summary)), *map(Notice, self.warnings)]
+        return html.fragment(f"{self.path}: {self.status}", blocks)
 
 
 def _writable(directory: PathLike) -> Path:

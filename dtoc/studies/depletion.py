@@ -1,4 +1,4 @@
-"""The rule of thumb for a limited stock: act as if it were unlimited, and stop when it is gone."""
+"""`dtoc.until_spent`: use a limited stock as if it were unlimited, and stop when it is gone."""
 
 from __future__ import annotations
 
@@ -29,12 +29,51 @@ def until_spent(
     unlimited: Solution | None = None,
     tol: float = 1e-6,
 ) -> Solution:
-    """Follow the optimum that ignores `budget` until that is spent, and then stop spending.
+    """Follow the optimum that ignores a budget until that is spent, and then stop spending.
 
-    `budget` names a constraint such as `integral(u*I) <= 100`, and may be left out if there is only
-    one. `stop` lists the controls that then go to 0; by default, those that draw on the budget.
-    The others carry on as planned. `unlimited` is the optimum without the budget, if it is at hand.
-    The result is a simulation, to set beside `solve(problem)`.
+    This is the rule of thumb to set beside ``solve(problem)``.
+
+    Parameters
+    ----------
+    problem : Problem
+        A problem with a budget: an upper limit on integrals that depend on a control, such as
+        ``integral(u*I) <= 100``.
+    budget : str, optional
+        The name of that constraint. It may be left out if there is only one.
+    stop : sequence of str, optional
+        The controls that go to 0 once it is spent; by default, those that draw on it. The others go
+        on as planned.
+    unlimited : Solution, optional
+        The optimum without the budget, if it is at hand.
+    tol : float, default 1e-6
+        The relative tolerance to which that optimum is otherwise found.
+
+    Returns
+    -------
+    Solution
+        A simulation, whose ``statistics["spent_at"]`` is the time at which the budget runs out, or
+        the final time if it lasts.
+
+    Raises
+    ------
+    InputError
+        If there is no budget, there are several and none is named, or a name is unknown.
+    SolveError
+        If the problem without the budget cannot be solved, or the policy cannot be simulated.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=1,
+    ...     minimize="integral((u - 1)^2)",
+    ...     states={"x": {"initial": 0, "rate": "u"}},
+    ...     controls={"u": {"min": 0, "max": 2}},
+    ...     constraints={"stock": "integral(u) <= 0.5"},
+    ... )
+    >>> rule = dtoc.until_spent(problem)
+    >>> round(rule.statistics["spent_at"], 3), round(rule.objective, 3)
+    (0.5, 0.5)
     """
     began = time.perf_counter()
     model, constraint = model_of(problem), chosen_budget(problem, budget)

@@ -50,17 +50,81 @@ def compare(
     progress: Progress | None = None,
     check: bool = True,
 ) -> Comparison:
-    """Solve the named strategies, or every combination of controls, and run with no control.
+    """Solve each strategy, simulate with no control, and rank them all by cost-effectiveness.
 
-    `cost` and `effect` are each an outcome, `objective`, or an expression of functionals; by
-    default the outcomes `cost` and `burden`. The effect is averted, unless `gain` says that more
-    of it is better. `groups` maps a group's name to its strategies, or is `"size"` to group by the
-    number of controls. `convention` and `willingness_to_pay` are as for `dtoc.icer`. Outcomes that
-    differ by less than the fraction `ties` (by default 100 `tol`) count as equal.
+    A strategy that fails has its status and message in the table, and is left out of the ranking.
 
-    `jobs`, `executor` and `scheduler` are as for `dtoc.scan`. A strategy that fails has its status
-    and message in the table, and is left out of the ranking. Only if every strategy fails is a
-    SolveError raised, which carries the comparison; `check=False` returns it instead.
+    Parameters
+    ----------
+    problem : Problem
+        The model, with its controls and any named strategies.
+    strategies : sequence of str or of sequence of str, optional
+        Names, or lists of controls. By default the problem's current strategy if it has one; or
+        else those that it names; or else every combination of its controls, of which there may be
+        up to 10.
+    cost, effect : str, optional
+        Each an outcome, ``objective``, or an expression such as ``integral(u)``. By default the
+        outcomes ``cost`` and ``burden``, without which nothing is ranked.
+    gain : bool, default False
+        Whether more of the effect is better. Otherwise it is to be averted.
+    groups : mapping of str to sequence of str, or "size", optional
+        Each group's strategies, with any left over forming ``others``; or ``"size"``, to group by
+        the number of controls. Strategies are ranked within their groups, whose winners then meet.
+    convention : {"standard", "neighbours", "stepwise"}, default "standard"
+        ``standard`` removes dominated strategies, and takes each incremental cost-effectiveness
+        ratio (ICER) along the frontier that is left. ``neighbours`` takes each against the next
+        less effective strategy, and the least wins. ``stepwise`` eliminates the highest such ICER
+        in turn.
+    willingness_to_pay : float, optional
+        What a unit of effect is worth, which picks the best of the frontier. For ``standard`` only.
+    ties : float, optional
+        Outcomes that differ by less than this fraction count as equal. By default 100 times `tol`,
+        and at most 0.01.
+    method : {"direct", "fbsm", "textbook"}, default "direct"
+        The method of each solve, as for `dtoc.solve`.
+    tol : float, default 1e-6
+        The relative tolerance of each solve.
+    jobs : int, optional
+        How many solves run at once; 1, with no executor or scheduler, means in this process. By
+        default up to one for each core, or for each worker of an executor or cluster.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Where to run them, in place of local processes. It is left running.
+    scheduler : str, optional
+        The address of a Dask scheduler, as ``tcp://HOST:PORT``. Not with `executor`.
+    progress : callable, optional
+        Called with a line of text as the work goes on.
+    check : bool, default True
+        If false, a comparison in which no strategy was solved is returned, not raised.
+
+    Returns
+    -------
+    Comparison
+        The ranking and the solutions.
+
+    Raises
+    ------
+    InputError
+        If a setting, name or expression is wrong, or no strategy uses a control.
+    SolveError
+        If no strategy was solved and `check` is true. Its ``solution`` is the comparison.
+    DtocError
+        If the workers cannot be used.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=1,
+    ...     minimize="integral(x + u^2)",
+    ...     states={"x": {"initial": 1, "rate": "-u"}},
+    ...     controls={"u": {"min": 0, "max": 1}},
+    ...     outcomes={"burden": "integral(x)", "cost": "integral(u^2)"},
+    ... )
+    >>> comparison = dtoc.compare(problem, jobs=1)
+    >>> comparison.table.index.tolist()
+    ['none', 'u']
+    >>> round(float(comparison.table["icer"]["u"]), 3)  # 1/12 spent to avert 1/6
+    0.5
     """
     model_of(problem)
     Settings(method, tol)

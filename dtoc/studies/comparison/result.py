@@ -30,12 +30,46 @@ WIDE = 30  # figures that span this factor need a logarithmic axis
 @stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(CostEffectiveness):
-    """Solved strategies, ranked. The first row of the table is the uncontrolled run."""
+    """Solved strategies ranked against no control, from `dtoc.compare`.
+
+    It also has the attributes of a `CostEffectiveness`: `convention`, `willingness_to_pay`, `best`,
+    `final` and `steps`.
+
+    Attributes
+    ----------
+    problem : Problem
+        What was compared, with any expression given as a cost or effect among its outcomes.
+    cost, effect : str or None
+        The outcomes that were ranked; None where the problem has none.
+    solutions : mapping of str to Solution
+        By strategy, the uncontrolled run first. A solve that failed has its last iterate here, and
+        one that raised an error is left out.
+    notes : tuple of str
+        What limits the comparison.
+    status : str
+        ``complete``, ``partial`` or ``failed``.
+    table : pandas.DataFrame
+        The figures of each strategy.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=1,
+    ...     minimize="integral(x + u^2)",
+    ...     states={"x": {"initial": 1, "rate": "-u"}},
+    ...     controls={"u": {"min": 0, "max": 1}},
+    ...     outcomes={"burden": "integral(x)", "cost": "integral(u^2)"},
+    ... )
+    >>> comparison = dtoc.compare(problem, jobs=1)
+    >>> comparison.status, round(comparison.solutions["u"].objective, 4)  # 11/12
+    ('complete', 0.9167)
+    """
 
     problem: Problem
-    cost: str | None  # the outcomes that were used; None where the problem has none
+    cost: str | None
     effect: str | None
-    solutions: Mapping[str, Solution]  # with the last iterate of a solve that failed
+    solutions: Mapping[str, Solution]
     notes: tuple[str, ...]
     _gain: bool
 
@@ -47,7 +81,12 @@ class Comparison(CostEffectiveness):
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row for each strategy: its ranking, the problem's other outcomes, and a message."""
+        """One row for each strategy, indexed by its name, with the uncontrolled run first.
+
+        The columns are ``status``, ``objective``, ``cost``, ``burden`` (the effect's outcome),
+        ``averted``, ``iar`` (that over the outcome ``recovered``), the ranking as in
+        `CostEffectiveness.table`, the problem's other outcomes, and ``message``.
+        """
         table, good = super().table, self._good()
         for name in model_of(self.problem).outcomes:
             if (name, name) not in (("cost", self.cost), ("burden", self.effect)):
@@ -57,9 +96,39 @@ class Comparison(CostEffectiveness):
         return table
 
     def cost_over_time(self, cost: str | None = None, *, cumulative: bool = True) -> pd.DataFrame:
-        """The cost so far, or its rate, by time and strategy.
+        """Tabulate each strategy's cost so far, or its rate.
 
-        `cost` is an outcome or `objective`; by default, the cost that was ranked.
+        Parameters
+        ----------
+        cost : str, optional
+            An outcome or ``objective``. By default the cost that was ranked, or else the objective.
+        cumulative : bool, default True
+            If false, the rate at which its integrals add to it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by time, with a column for each strategy that has a result; NaN after its final
+            time.
+
+        Raises
+        ------
+        InputError
+            If `cost` is unknown.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> problem = dtoc.Problem(
+        ...     horizon=1,
+        ...     minimize="integral(x + u^2)",
+        ...     states={"x": {"initial": 1, "rate": "-u"}},
+        ...     controls={"u": {"min": 0, "max": 1}},
+        ...     outcomes={"burden": "integral(x)", "cost": "integral(u^2)"},
+        ... )
+        >>> comparison = dtoc.compare(problem, jobs=1)
+        >>> round(float(comparison.cost_over_time()["u"].iloc[-1]), 3)  # 1/12
+        0.083
         """
         import pandas as pd
 
@@ -72,9 +141,38 @@ class Comparison(CostEffectiveness):
         return pd.DataFrame(curves, pd.Index(times, name="time (t)" if "time" in good else "time"))
 
     def efficacy(self, strategy: str) -> pd.DataFrame:
-        """(x(0) - x(t))/x(0) by time, for each infected state x that does not start at zero.
+        """Tabulate (x(0) - x(t))/x(0) for each infected state x that does not start at zero.
 
-        A problem with no [epidemic] section has every state counted.
+        A problem with no ``[epidemic]`` table has every state counted.
+
+        Parameters
+        ----------
+        strategy : str
+            A name in the table's index.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by time, with a column for each state. It is negative where a state has grown.
+
+        Raises
+        ------
+        InputError
+            If the strategy is unknown, or was not solved.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> problem = dtoc.Problem(
+        ...     horizon=1,
+        ...     minimize="integral(x + u^2)",
+        ...     states={"x": {"initial": 1, "rate": "-u"}},
+        ...     controls={"u": {"min": 0, "max": 1}},
+        ...     outcomes={"burden": "integral(x)", "cost": "integral(u^2)"},
+        ... )
+        >>> comparison = dtoc.compare(problem, jobs=1)
+        >>> round(float(comparison.efficacy("u")["x"].iloc[-1]), 3)
+        0.25
         """
         if strategy not in self._good():
             if any(row["name"] == strategy for row in self._rows):
@@ -88,6 +186,28 @@ class Comparison(CostEffectiveness):
         return 1 - states / np.array(list(start.values()))
 
     def to_dict(self) -> dict[str, Any]:
+        """The result in types that strict JSON has; NaN and infinity become None.
+
+        Returns
+        -------
+        dict
+            As for `CostEffectiveness.to_dict`, with each strategy's ``outcomes``; and the
+            ``problem``'s name, ``status``, ``cost``, ``effect`` and ``notes``.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> problem = dtoc.Problem(
+        ...     horizon=1,
+        ...     minimize="integral(x + u^2)",
+        ...     states={"x": {"initial": 1, "rate": "-u"}},
+        ...     controls={"u": {"min": 0, "max": 1}},
+        ...     outcomes={"burden": "integral(x)", "cost": "integral(u^2)"},
+        ... )
+        >>> comparison = dtoc.compare(problem, jobs=1)
+        >>> [row["status"] for row in comparison.to_dict()["strategies"]]
+        ['simulated', 'optimal']
+        """
         document = {"problem": self.problem.name, "status": self.status}
         document |= plain({"cost": self.cost, "effect": self.effect, "notes": self.notes})
         ranking, good = super().to_dict(), self._good()
@@ -96,13 +216,63 @@ class Comparison(CostEffectiveness):
         return document | ranking
 
     def plot(self) -> Any:
-        """A Matplotlib figure of the frontier, the cost over time and the efficacy curves."""
+        """Draw the frontier, the rate and sum of the cost, and the efficacy on up to six states.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, which pyplot does not manage.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> problem = dtoc.Problem(
+        ...     horizon=1,
+        ...     minimize="integral(x + u^2)",
+        ...     states={"x": {"initial": 1, "rate": "-u"}},
+        ...     controls={"u": {"min": 0, "max": 1}},
+        ...     outcomes={"burden": "integral(x)", "cost": "integral(u^2)"},
+        ... )
+        >>> comparison = dtoc.compare(problem, jobs=1)
+        >>> len(comparison.plot().axes)
+        4
+        """
         from dtoc.studies.comparison.views.plots import comparison_figure
 
         return comparison_figure(self)
 
     def save(self, directory: PathLike) -> list[Path]:
-        """Write the tables and curves as CSV, the figures as JSON, and the pictures."""
+        """Write what `CostEffectiveness.save` does, and the curves of cost and efficacy.
+
+        Parameters
+        ----------
+        directory : str or path-like
+            The folder, which is made if need be. Files of the same names are replaced.
+
+        Returns
+        -------
+        list of Path
+            The files that were written.
+
+        Raises
+        ------
+        InputError
+            If a file cannot be written.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> problem = dtoc.Problem(
+        ...     horizon=1,
+        ...     minimize="integral(x + u^2)",
+        ...     states={"x": {"initial": 1, "rate": "-u"}},
+        ...     controls={"u": {"min": 0, "max": 1}},
+        ...     outcomes={"burden": "integral(x)", "cost": "integral(u^2)"},
+        ... )
+        >>> comparison = dtoc.compare(problem, jobs=1)
+        >>> "cost_over_time.csv" in [path.name for path in comparison.save("comparison")]
+        True
+        """
         from dtoc.studies.comparison.views.documents import save_comparison
 
         return save_comparison(self, directory)

@@ -1,4 +1,4 @@
-"""A cost-effectiveness analysis: its rules, its result, and applying it within groups."""
+"""The rules of a cost-effectiveness analysis, and applying them within groups."""
 
 from __future__ import annotations
 

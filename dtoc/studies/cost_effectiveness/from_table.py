@@ -34,14 +34,56 @@ def icer(
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> CostEffectiveness:
-    """Rank the rows of a table with the columns strategy, cost and effect. No row is added.
+    """Rank a table of strategies, with their costs and effects, by cost-effectiveness.
 
-    More effect is better. `name`, `cost` and `effect` choose other columns, and `group` one within
-    whose values the rows are compared. `convention` is `standard` (dominance and the frontier),
-    `neighbours` (each row against the next less effective) or `stepwise` (the highest such ICER is
-    eliminated in turn). `willingness_to_pay`, for a unit of effect, picks the best of the frontier.
-    Figures that differ by less than the fraction `ties` count as equal. `decimal`, `sheet` and
-    `encoding` settle what a file leaves open.
+    More effect is better. No row is added, so doing nothing needs its own if it is an option.
+
+    Parameters
+    ----------
+    table : str, path-like or pandas.DataFrame
+        A CSV, TSV or xlsx file, or a DataFrame, with a row for each strategy.
+    name, cost, effect : str, optional
+        The columns to use; by default ``strategy``, ``cost`` and ``effect``, or a usual synonym.
+    group : str, optional
+        A column within whose values the rows are compared, before the groups' winners meet. One row
+        may be blank there, and is then in every group.
+    convention : {"standard", "neighbours", "stepwise"}, default "standard"
+        ``standard`` removes dominated strategies, and takes each incremental cost-effectiveness
+        ratio (ICER) along the frontier that is left. ``neighbours`` takes each against the next
+        less effective strategy, and the least wins. ``stepwise`` eliminates the highest such ICER
+        in turn.
+    willingness_to_pay : float, optional
+        What a unit of effect is worth, which picks the best of the frontier. For ``standard`` only.
+    ties : float, default 0
+        Figures that differ by less than this fraction count as equal.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, where the file leaves it open.
+    sheet : str, optional
+        The sheet of a workbook.
+    encoding : str, optional
+        The encoding of a text file; by default it is detected.
+
+    Returns
+    -------
+    CostEffectiveness
+        The ranking.
+
+    Raises
+    ------
+    InputError
+        If a setting is wrong, the table cannot be read, a column or number is missing, or a name is
+        blank or repeated.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> import pandas as pd
+    >>> costs = pd.DataFrame(
+    ...     {"strategy": ["A", "B", "C"], "cost": [0, 80, 100], "effect": [0, 1, 2]}
+    ... )
+    >>> ranked = dtoc.icer(costs, willingness_to_pay=60)
+    >>> ranked.best, float(ranked.table["icer"]["C"])
+    ('C', 50.0)
     """
     rules = Rules(convention, willingness_to_pay, ties)
     chosen = {"strategy": name, "cost": cost, "effect": effect}

@@ -1,4 +1,8 @@
-"""Dominance, the efficient frontier and incremental cost-effectiveness ratios (ICERs)."""
+"""Dominance, the efficient frontier and incremental cost-effectiveness ratios (ICERs).
+
+For extended dominance, see Cantor (1994). The conventions `neighbours` and `stepwise` reproduce the
+tables of papers on optimal control, which do not remove dominated strategies first.
+"""
 
 from __future__ import annotations
 

@@ -20,19 +20,50 @@ Row = Mapping[str, Any]
 @stored
 @dataclass(frozen=True, eq=False, repr=False)
 class CostEffectiveness:
-    """Strategies ranked by cost-effectiveness. Tables are fresh copies."""
+    """Strategies ranked by cost-effectiveness, from `dtoc.icer`. Tables are fresh copies.
+
+    Attributes
+    ----------
+    convention : str
+        ``standard``, ``neighbours`` or ``stepwise``.
+    willingness_to_pay : float or None
+        What a unit of effect was taken to be worth.
+    best : str or None
+        The winner. The standard convention names one only given a willingness to pay.
+    final : CostEffectiveness or None
+        With groups, the ranking of their winners.
+    table : pandas.DataFrame
+        The figures of each strategy.
+    steps : pandas.DataFrame
+        The course of a stepwise elimination.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> import pandas as pd
+    >>> costs = pd.DataFrame(
+    ...     {"strategy": ["A", "B", "C"], "cost": [0, 80, 100], "effect": [0, 1, 2]}
+    ... )
+    >>> dtoc.icer(costs).table["dominance"].tolist()
+    ['none', 'extended', 'none']
+    """
 
     convention: str
     willingness_to_pay: float | None
-    best: str | None  # the standard convention names one only given a willingness to pay
-    final: CostEffectiveness | None  # with groups, the contest among their winners
+    best: str | None
+    final: CostEffectiveness | None
     _rows: tuple[Row, ...]
     _steps: tuple[Row, ...]
     _dominance: Mapping[str, str]  # among all the strategies, whatever their groups
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row for each strategy, indexed by its name, in the order given."""
+        """One row for each strategy, indexed by its name, in the order given.
+
+        The columns are ``cost``, ``effect``, ``acer`` (their ratio), ``icer``, the strategy that
+        this is ``against``, and ``dominance`` (``none``, ``extended`` or ``strong``); and where
+        they apply, ``group``, ``rank`` and ``net_benefit``.
+        """
         import pandas as pd
 
         table = pd.DataFrame(list(self._rows)).set_index("name").rename_axis("strategy")
@@ -40,7 +71,10 @@ class CostEffectiveness:
 
     @property
     def steps(self) -> pd.DataFrame:
-        """The strategies left at each step of a stepwise elimination, and which one went."""
+        """The strategies left at each step of a stepwise elimination, and which one went.
+
+        It is empty under the other conventions.
+        """
         import pandas as pd
 
         columns = ["step", "name", "cost", "effect", "icer", "eliminated"]
@@ -48,7 +82,24 @@ class CostEffectiveness:
         return table.rename(columns={"name": "strategy"})
 
     def to_dict(self) -> dict[str, Any]:
-        """The figures, in types that strict JSON has."""
+        """The result in types that strict JSON has; NaN and infinity become None.
+
+        Returns
+        -------
+        dict
+            ``convention``, ``willingness_to_pay``, ``best`` and ``final``, and ``strategies`` and
+            ``steps`` as lists of rows.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> import pandas as pd
+        >>> costs = pd.DataFrame(
+        ...     {"strategy": ["A", "B", "C"], "cost": [0, 80, 100], "effect": [0, 1, 2]}
+        ... )
+        >>> dtoc.icer(costs).to_dict()["strategies"][2]["against"]
+        'A'
+        """
         return plain(
             {
                 "convention": self.convention,
@@ -61,13 +112,57 @@ class CostEffectiveness:
         )
 
     def plot(self) -> Any:
-        """A Matplotlib figure of the cost-effectiveness plane and its frontier."""
+        """Draw the cost-effectiveness plane and its frontier.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, which pyplot does not manage.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> import pandas as pd
+        >>> costs = pd.DataFrame(
+        ...     {"strategy": ["A", "B", "C"], "cost": [0, 80, 100], "effect": [0, 1, 2]}
+        ... )
+        >>> dtoc.icer(costs).plot().axes[0].get_ylabel()
+        'cost'
+        """
         from dtoc.studies.cost_effectiveness.views.plots import frontier_figure
 
         return frontier_figure(self)
 
     def save(self, directory: PathLike) -> list[Path]:
-        """Write the tables as CSV and JSON, and the picture."""
+        """Write the table as CSV and JSON, and the picture of the frontier.
+
+        Groups add ``winners.csv``, and stepwise elimination adds ``steps.csv``.
+
+        Parameters
+        ----------
+        directory : str or path-like
+            The folder, which is made if need be. Files of the same names are replaced.
+
+        Returns
+        -------
+        list of Path
+            The files that were written.
+
+        Raises
+        ------
+        InputError
+            If a file cannot be written.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> import pandas as pd
+        >>> costs = pd.DataFrame(
+        ...     {"strategy": ["A", "B", "C"], "cost": [0, 80, 100], "effect": [0, 1, 2]}
+        ... )
+        >>> sorted(path.name for path in dtoc.icer(costs).save("ranking"))
+        ['frontier.png', 'strategies.csv', 'strategies.json']
+        """
         from dtoc.studies.cost_effectiveness.views.documents import ranking_files
 
         return write_files(directory, ranking_files(self))

@@ -34,10 +34,52 @@ def crosscheck(
     fbsm: Solution | None = None,
     progress: Progress | None = None,
 ) -> Crosscheck:
-    """Solve `problem` by the direct method and by the sweep, each on its own, and compare.
+    """Solve a problem by the direct method and by the forward-backward sweep, and compare.
 
-    `elements` and `degree` fix the direct method's mesh. A ready solution of the same problem
-    may stand in for either side; `direct` may be a simulation, to judge any policy.
+    Parameters
+    ----------
+    problem : Problem
+        What to solve.
+    tol : float, default 1e-6
+        The direct method's relative tolerance, which also sets the thresholds. The sweep's is never
+        looser than 1e-6.
+    elements, degree : int, optional
+        The direct method's number of uniform elements, and of Radau points in each, as for
+        `dtoc.solve`. Not with `direct`.
+    direct : Solution, optional
+        A solution of this problem, to use in place of a direct solve. It may be a simulation, so
+        that any policy can be judged.
+    fbsm : Solution, optional
+        A sweep's solution of this problem, to use in place of a new one.
+    progress : callable, optional
+        Called with a line of text as the work goes on.
+
+    Returns
+    -------
+    Crosscheck
+        The verdict, both solutions and their differences. A disagreement, or a sweep that fails or
+        does not apply, is a verdict and not an error.
+
+    Raises
+    ------
+    InputError
+        If a setting is wrong, a given solution is of another problem, or `fbsm` is not from a
+        sweep.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=1,
+    ...     minimize="integral(x^2 + u^2)",
+    ...     states={"x": {"initial": 1, "rate": "u"}},
+    ...     controls={"u": {"min": -2, "max": 2}},
+    ... )
+    >>> result = dtoc.crosscheck(problem)
+    >>> result.verdict
+    'agree'
+    >>> round(result.fbsm.objective, 4)  # tanh(1)
+    0.7616
     """
     Settings(tol=tol, elements=elements, degree=degree)
     obstacle = System(model_of(problem)).obstacle()

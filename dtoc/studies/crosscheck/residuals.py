@@ -1,4 +1,8 @@
-"""Any solver's answer, measured against Pontryagin's conditions."""
+"""Any solver's answer, measured against Pontryagin's conditions.
+
+The conditions are those of Pontryagin et al. (1962), with path constraints adjoined directly to the
+Hamiltonian (Hartl, Sethi and Vickson 1995).
+"""
 
 from __future__ import annotations
 

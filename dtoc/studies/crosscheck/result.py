@@ -25,29 +25,131 @@ class Verdict(StrEnum):
 @stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Crosscheck:
-    """Two solutions of one problem, and how far apart they are. All differences are relative."""
+    """Two solutions of one problem, and how far apart they are, from `dtoc.crosscheck`.
 
-    verdict: str  # agree, disagree or not_applicable
+    Attributes
+    ----------
+    verdict : str
+        ``agree``, ``disagree``, or ``not_applicable`` if no sweep gave a verified solution.
+    reason : str
+        The grounds for the verdict.
+    direct : Solution
+        The direct method's solution, or the one that was given in its place.
+    fbsm : Solution or None
+        The sweep's; None if no sweep could be run.
+    residuals : mapping of str to float
+        The relative residuals of Pontryagin's conditions for `direct`: ``stationarity``,
+        ``adjoint`` and ``transversality``. NaN where one cannot be measured.
+    thresholds : mapping of str to float
+        The largest difference that counts as agreement, for ``objective``, ``controls``, ``states``
+        and ``costates``.
+    differences : mapping of str to float
+        The relative differences that are judged, each weighted by its bearing on the objective.
+        Empty if the verdict is ``not_applicable``; a simulation has no ``costates``.
+    curves : mapping of str to mapping of str to float
+        Under ``controls``, ``states`` and ``costates``, each curve's own relative difference in
+        area, by name. These are not judged.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=1,
+    ...     minimize="integral(x^2 + u^2)",
+    ...     states={"x": {"initial": 1, "rate": "u"}},
+    ...     controls={"u": {"min": -2, "max": 2}},
+    ... )
+    >>> result = dtoc.crosscheck(problem)
+    >>> result.differences["objective"] < result.thresholds["objective"]
+    True
+    """
+
+    verdict: str
     reason: str
     direct: Solution
-    fbsm: Solution | None  # None where no sweep could be run
-    residuals: Mapping[str, float]  # of Pontryagin's conditions, for the direct solution
+    fbsm: Solution | None
+    residuals: Mapping[str, float]
     thresholds: Mapping[str, float]
-    differences: Mapping[str, float] = field(default_factory=FrozenDict)  # what is judged
-    curves: Mapping[str, Mapping[str, float]] = field(default_factory=FrozenDict)  # each by itself
+    differences: Mapping[str, float] = field(default_factory=FrozenDict)
+    curves: Mapping[str, Mapping[str, float]] = field(default_factory=FrozenDict)
 
     def to_dict(self) -> dict[str, Any]:
+        """The result in types that strict JSON has; NaN and infinity become None.
+
+        Returns
+        -------
+        dict
+            Every attribute, with each solution as `Solution.to_dict` gives it.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> problem = dtoc.Problem(
+        ...     horizon=1,
+        ...     minimize="integral(x^2 + u^2)",
+        ...     states={"x": {"initial": 1, "rate": "u"}},
+        ...     controls={"u": {"min": -2, "max": 2}},
+        ... )
+        >>> dtoc.crosscheck(problem).to_dict()["fbsm"]["status"]
+        'optimal'
+        """
         solutions = {"direct": self.direct.to_dict(), "fbsm": self.fbsm and self.fbsm.to_dict()}
         return plain(vars(self) | solutions)
 
     def plot(self) -> Any:
-        """A Matplotlib figure with one solution's curves laid over the other's."""
+        """Draw the sweep's controls, states and costates as rings over the direct method's lines.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, which pyplot does not manage.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> problem = dtoc.Problem(
+        ...     horizon=1,
+        ...     minimize="integral(x^2 + u^2)",
+        ...     states={"x": {"initial": 1, "rate": "u"}},
+        ...     controls={"u": {"min": -2, "max": 2}},
+        ... )
+        >>> len(dtoc.crosscheck(problem).plot().axes)
+        3
+        """
         from dtoc.studies.crosscheck.views.plots import crosscheck_figure
 
         return crosscheck_figure(self)
 
     def save(self, directory: PathLike) -> list[Path]:
-        """Write `crosscheck.json`, the picture, and each solution in a folder of its own."""
+        """Write ``crosscheck.json``, ``crosscheck.png``, and the folders ``direct`` and ``fbsm``.
+
+        Parameters
+        ----------
+        directory : str or path-like
+            The folder, which is made if need be. Files of the same names are replaced.
+
+        Returns
+        -------
+        list of Path
+            The files that were written.
+
+        Raises
+        ------
+        InputError
+            If a file cannot be written.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> problem = dtoc.Problem(
+        ...     horizon=1,
+        ...     minimize="integral(x^2 + u^2)",
+        ...     states={"x": {"initial": 1, "rate": "u"}},
+        ...     controls={"u": {"min": -2, "max": 2}},
+        ... )
+        >>> dtoc.crosscheck(problem).save("crosscheck")[0].name
+        'crosscheck.json'
+        """
         from dtoc.studies.crosscheck.views.documents import save
 
         return save(self, directory)

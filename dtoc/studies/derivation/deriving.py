@@ -22,54 +22,42 @@ from dtoc.studies.derivation.views.equations import law_equations
 from dtoc.studies.derivation.views.text import text_document
 
 
-@stored
-@dataclass(frozen=True, repr=False)
-class Derivation:
-    """Formulas are text in the language of problem files, by the name of a state or control."""
-
-    problem: Problem
-    hamiltonian: str
-    costates: Mapping[str, str]  # the name that the formulas give to each state's costate
-    adjoints: Mapping[str, str]  # each costate's rate of change
-    transversality: Mapping[str, str]  # each costate at the final time
-    controls: Mapping[str, str]  # a formula, or where there is none the condition to be met
-    slopes: Mapping[str, str]  # the Hamiltonian's derivative by each control
-    conditions: tuple[str, ...]  # on multipliers, and on a free final time
-    definitions: Mapping[str, str]  # those of the problem's that the formulas use
-
-    def check(self, system: PathLike | Mapping[str, Any]) -> Check:
-        """Compare adjoint equations and control laws, in a TOML file or a dict, with these."""
-        return check_system(conditions_of(self.problem), system)
-
-    def to_dict(self) -> dict[str, Any]:
-        formulas = {key: value for key, value in vars(self).items() if key != "problem"}
-        return plain({"problem": self.problem.name, "strategy": self.problem.strategy} | formulas)
-
-    def to_latex(self) -> str:
-        """A whole LaTeX document, with the model and then its optimality system."""
-        return latex_document(self.problem)
-
-    def save(self, directory: PathLike) -> list[Path]:
-        """Write the system as text, as LaTeX and as JSON."""
-        files = {
-            "derivation.txt": f"{self}\n",
-            "derivation.tex": self.to_latex(),
-            "derivation.json": to_json(self.to_dict()),
-        }
-        return write_files(directory, files)
-
-    def _repr_html_(self) -> str:
-        return to_html(self.problem)
-
-    def __str__(self) -> str:
-        return text_document(self.problem)
-
-    def __repr__(self) -> str:
-        return f"<Derivation of {self.problem.name!r}>"
-
-
 def derive(problem: Problem) -> Derivation:
-    """The Hamiltonian, adjoint equations, transversality conditions and control laws."""
+    """Derive the Hamiltonian, adjoint equations, transversality conditions and control laws.
+
+    The Hamiltonian is minimised or maximised as the objective is, so a costate is what one more
+    unit of its state adds to the optimal objective.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem. Only the controls that its strategy uses get a law.
+
+    Returns
+    -------
+    Derivation
+        The formulas, with the problem's definitions kept by name.
+
+    Raises
+    ------
+    InputError
+        If the equations are too large, or nested too deeply, to be derived.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=1,
+    ...     minimize="integral(x^2 + u^2)",
+    ...     states={"x": {"initial": 1, "rate": "u"}},
+    ...     controls={"u": {"min": -2, "max": 2}},
+    ... )
+    >>> system = dtoc.derive(problem)
+    >>> system.adjoints["x"]
+    '-2*x'
+    >>> system.controls["u"]
+    'min(2, max(-2, -lambda_x/2))'
+    """
     model_of(problem)
     with located(origin_of(problem)):
         system = conditions_of(problem)
@@ -89,6 +77,169 @@ def derive(problem: Problem) -> Derivation:
         conditions=tuple(" ".join(equation_text(equation).split()) for equation in system.others),
         definitions=FrozenDict({name.value: to_text(body) for name, body in used.items()}),
     )
+
+
+@stored
+@dataclass(frozen=True, repr=False)
+class Derivation:
+    """A problem's optimality system, from `dtoc.derive`.
+
+    Formulas are text in the language of problem files.
+
+    Attributes
+    ----------
+    problem : Problem
+        What was derived.
+    hamiltonian : str
+        The integrand, plus each costate times its state's rate, plus the path constraints' terms.
+    costates : mapping of str to str
+        By state, the name that the formulas give to its costate.
+    adjoints : mapping of str to str
+        By state, its costate's rate of change.
+    transversality : mapping of str to str
+        By state, its costate at the final time.
+    controls : mapping of str to str
+        By control, its formula or, where there is none, the conditions that it must meet.
+    slopes : mapping of str to str
+        By control, the Hamiltonian's derivative.
+    conditions : tuple of str
+        Further conditions: on multipliers, and on a free final time.
+    definitions : mapping of str to str
+        Those of the problem's definitions that the formulas use.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=1,
+    ...     minimize="integral(x^2 + u^2)",
+    ...     states={"x": {"initial": 1, "rate": "u"}},
+    ...     controls={"u": {"min": -2, "max": 2}},
+    ... )
+    >>> system = dtoc.derive(problem)
+    >>> system.costates["x"], system.transversality["x"]
+    ('lambda_x', '0')
+    """
+
+    problem: Problem
+    hamiltonian: str
+    costates: Mapping[str, str]
+    adjoints: Mapping[str, str]
+    transversality: Mapping[str, str]
+    controls: Mapping[str, str]
+    slopes: Mapping[str, str]
+    conditions: tuple[str, ...]
+    definitions: Mapping[str, str]
+
+    def check(self, system: PathLike | Mapping[str, Any]) -> Check:
+        """Compare equations that were derived by hand with these.
+
+        Parameters
+        ----------
+        system : str, path-like or mapping
+            A TOML file, or its fields. At least one of the tables ``adjoints``, ``transversality``
+            and ``controls`` gives expressions by the name of a state, costate or control.
+            ``costates`` may list one's own names for them, and ``definitions`` may add
+            abbreviations.
+
+        Returns
+        -------
+        Check
+            A finding for each equation. A wrong equation is a finding and not an error.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be read, a key is unknown, an expression cannot be parsed, or there
+            is nothing to check.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> problem = dtoc.Problem(
+        ...     horizon=1,
+        ...     minimize="integral(x^2 + u^2)",
+        ...     states={"x": {"initial": 1, "rate": "u"}},
+        ...     controls={"u": {"min": -2, "max": 2}},
+        ... )
+        >>> own = {"adjoints": {"x": "-2*x"}, "controls": {"u": "-lambda_x/2"}}
+        >>> dtoc.derive(problem).check(own).passed
+        True
+        """
+        return check_system(conditions_of(self.problem), system)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The formulas in types that strict JSON has.
+
+        Returns
+        -------
+        dict
+            Every attribute, with the name of the ``problem`` and its ``strategy``.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> dtoc.derive(dtoc.load("sir")).to_dict()["costates"]["I"]
+        'lambda_I'
+        """
+        formulas = {key: value for key, value in vars(self).items() if key != "problem"}
+        return plain({"problem": self.problem.name, "strategy": self.problem.strategy} | formulas)
+
+    def to_latex(self) -> str:
+        """Typeset the model and then its optimality system.
+
+        Returns
+        -------
+        str
+            A whole LaTeX document.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> "Adjoint equations" in dtoc.derive(dtoc.load("sir")).to_latex()
+        True
+        """
+        return latex_document(self.problem)
+
+    def save(self, directory: PathLike) -> list[Path]:
+        """Write the system as text, as LaTeX and as JSON.
+
+        Parameters
+        ----------
+        directory : str or path-like
+            The folder, which is made if need be. Files of the same names are replaced.
+
+        Returns
+        -------
+        list of Path
+            The files that were written.
+
+        Raises
+        ------
+        InputError
+            If a file cannot be written.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> sorted(path.name for path in dtoc.derive(dtoc.load("sir")).save("system"))
+        ['derivation.json', 'derivation.tex', 'derivation.txt']
+        """
+        files = {
+            "derivation.txt": f"{self}\n",
+            "derivation.tex": self.to_latex(),
+            "derivation.json": to_json(self.to_dict()),
+        }
+        return write_files(directory, files)
+
+    def _repr_html_(self) -> str:
+        return to_html(self.problem)
+
+    def __str__(self) -> str:
+        return text_document(self.problem)
+
+    def __repr__(self) -> str:
+        return f"<Derivation of {self.problem.name!r}>"
 
 
 def _law_text(system: Conditions, law: Law) -> str:

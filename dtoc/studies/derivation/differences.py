@@ -1,4 +1,7 @@
-"""Whether two formulas are the same function, and if not, which terms tell them apart."""
+"""Whether two formulas are the same function, and if not, which terms tell them apart.
+
+Identity is tested at random points, as for polynomials by Schwartz (1980).
+"""
 
 from __future__ import annotations
 

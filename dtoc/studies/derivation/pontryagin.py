@@ -2,6 +2,9 @@
 
 The Hamiltonian is the integrand + costates . rates, and is minimised or maximised as the
 objective is. So a costate is what one more unit of its state adds to the optimal objective.
+
+The principle is that of Pontryagin et al. (1962), as Lenhart and Workman (2007) apply it. Path
+constraints are adjoined directly (Hartl, Sethi and Vickson 1995).
 """
 
 from __future__ import annotations

@@ -32,9 +32,34 @@ if TYPE_CHECKING:
 
 
 def analyze(problem: Problem, controls: Mapping[str, float | str] | None = None) -> Analysis:
-    """R0, its elasticities and the equilibria of `problem` under constant `controls`.
+    """Find R0, its elasticities and the equilibria of a model under constant controls.
 
-    A control that is given no value is off. Each part is computed when it is first asked for.
+    Parameters
+    ----------
+    problem : Problem
+        The model. R0 needs its ``[epidemic]`` table; equilibria do not.
+    controls : mapping of str to float or str, optional
+        Constant levels by name, as numbers or expressions of parameters. A control that is given no
+        value is off.
+
+    Returns
+    -------
+    Analysis
+        Each part of it is computed when it is first asked for.
+
+    Raises
+    ------
+    InputError
+        If a control is unknown or outside its bounds, or there are more than 512 states.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.load("sir")
+    >>> round(dtoc.analyze(problem).r0, 6)  # beta/gamma
+    3.0
+    >>> round(dtoc.analyze(problem, {"u": 0.5}).r0, 6)
+    1.5
     """
     system = System.of(problem, controls)
     return Analysis(problem, FrozenDict({u.value: system.values[u] for u in system.model.u}))
@@ -43,9 +68,40 @@ def analyze(problem: Problem, controls: Mapping[str, float | str] | None = None)
 @stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
-    """Where a model has no R0, that and all built on it are None or empty, and `notes` says why.
+    """Reproduction numbers and equilibria under constant controls, from `dtoc.analyze`.
 
+    Where a model has no R0, that and all built on it are None or empty, and `notes` says why.
     Tables are fresh copies.
+
+    Attributes
+    ----------
+    problem : Problem
+        What is analysed.
+    controls : mapping of str to float
+        The level of every control.
+    r0 : float or None
+        The basic reproduction number.
+    r0_formula : str or None
+        The same as a formula.
+    strength_number : float or None
+        Its counterpart with second derivatives of new infections.
+    disease_free : mapping of str to float or None
+        The state at which R0 is taken.
+    elasticities : pandas.DataFrame
+        How R0 responds to each parameter.
+    equilibria : pandas.DataFrame
+        The equilibria that were found, and their stability.
+    notes : tuple of str
+        Why anything is missing, and what to bear in mind.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> analysis = dtoc.analyze(dtoc.load("sir"))
+    >>> analysis.r0_formula
+    'beta/gamma'
+    >>> round(float(analysis.elasticities["elasticity"]["gamma"]), 6)
+    -1.0
     """
 
     problem: Problem
@@ -53,7 +109,7 @@ class Analysis:
 
     @property
     def r0(self) -> float | None:
-        """The spectral radius of the next-generation matrix."""
+        """The spectral radius of the next-generation matrix F V^-1; None if there is none."""
         return self._threshold[1]
 
     @cached_property
@@ -68,7 +124,10 @@ class Analysis:
 
     @cached_property
     def strength_number(self) -> float | None:
-        """The dominant eigenvalue of F V^-1, with second derivatives of new infections in F."""
+        """The dominant eigenvalue of F V^-1, with second derivatives of new infections in F.
+
+        It is NaN if that is complex or undefined, and None if there is no R0.
+        """
         dfe, r0, _ = self._threshold
         if dfe is None or r0 is None:
             return None
@@ -76,13 +135,16 @@ class Analysis:
 
     @cached_property
     def disease_free(self) -> Mapping[str, float] | None:
-        """The state at which R0 is taken."""
+        """The disease-free equilibrium at which R0 is taken, by state; None if there is none."""
         dfe = self._threshold[0]
         return None if dfe is None else FrozenDict(self._state(dfe.x))
 
     @property
     def elasticities(self) -> pd.DataFrame:
-        """Each parameter's `value`, and the `elasticity` of R0 to it, the strongest first."""
+        """By parameter, its ``value`` and the ``elasticity`` d log R0 / d log p, strongest first.
+
+        Controls in use are included. An elasticity is NaN where R0 has a corner.
+        """
         import pandas as pd
 
         found, values = self._elasticities, self._system.values
@@ -91,7 +153,12 @@ class Analysis:
 
     @property
     def equilibria(self) -> pd.DataFrame:
-        """A row for each equilibrium found, in order of prevalence."""
+        """A row for each equilibrium found, in order of prevalence.
+
+        The columns are ``kind``, ``stability`` (``stable``, ``unstable``, ``neutral`` or
+        ``unknown``), ``growth_rate`` (the largest real part of an eigenvalue), ``isolated`` and the
+        states. The search is no proof that there are no others.
+        """
         import pandas as pd
 
         states, keys = self.problem.states, ("kind", "stability", "growth_rate", "isolated")
@@ -111,7 +178,43 @@ class Analysis:
     def branches(
         self, parameter: str, lower: float | None = None, upper: float | None = None
     ) -> Branches:
-        """The equilibria as a parameter or control varies; by default around where R0 = 1."""
+        """Follow the equilibria as a parameter or control varies, and find their bifurcations.
+
+        Parameters
+        ----------
+        parameter : str
+            The name of a parameter or control.
+        lower, upper : float, optional
+            The range: both ends or neither. By default a control's bounds. For a parameter, 0.02 to
+            2 times the nearest value at which R0 = 1 or, if there is none, 0.5 to 2 times its own.
+
+        Returns
+        -------
+        Branches
+            The points of each branch, and the bifurcations among them.
+
+        Raises
+        ------
+        InputError
+            If the name is unknown, the range is wrong or has no default, a rate depends on time, or
+            there are more than 256 states.
+        SolveError
+            If no equilibrium is found in the range.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> problem = dtoc.Problem(
+        ...     horizon=10,
+        ...     minimize="integral(I)",
+        ...     parameters={"beta": 2, "gamma": 1},
+        ...     states={"I": {"initial": 0.1, "rate": "beta*(1 - I)*I - gamma*I"}},
+        ...     epidemic={"new_infections": {"I": "beta*(1 - I)*I"}},
+        ... )
+        >>> branches = dtoc.analyze(problem).branches("beta", 0.5, 2)
+        >>> branches.direction, round(branches.bifurcations["beta"].item(), 6)
+        ('forward', 1.0)
+        """
         from dtoc.studies.epidemic.branching import axis_for, trace
 
         system = self._system
@@ -129,7 +232,37 @@ class Analysis:
     def effective_reproduction(
         self, solution: Solution, times: Sequence[float] | Array | None = None
     ) -> pd.Series:
-        """The effective reproduction number by time, under the solution's own controls."""
+        """Compute the effective reproduction number along a solution.
+
+        It uses the solution's own states, controls and parameters, not this analysis's `controls`.
+
+        Parameters
+        ----------
+        solution : Solution
+            A solve or simulation of a problem with the same states.
+        times : sequence of float, optional
+            When; by default at the times of ``solution.states``.
+
+        Returns
+        -------
+        pandas.Series
+            The number by time; NaN where the infected would never clear.
+
+        Raises
+        ------
+        InputError
+            If the solution has other states or no ``[epidemic]`` table, or a time is outside its
+            horizon.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> problem = dtoc.load("sir")
+        >>> run = dtoc.simulate(problem)
+        >>> numbers = dtoc.analyze(problem).effective_reproduction(run, times=[0])
+        >>> round(numbers.item(), 3)  # R0*S/N
+        2.997
+        """
         if not isinstance(solution, Solution):
             raise InputError(f"expected a Solution, not {quoted(solution)}; dtoc.solve() gives one")
         if solution.problem.states != self.problem.states:
@@ -147,7 +280,21 @@ class Analysis:
         return pd.Series(numbers, index=index, name="effective_reproduction")
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything, in types that strict JSON has."""
+        """The result in types that strict JSON has; NaN and infinity become None.
+
+        Returns
+        -------
+        dict
+            Every attribute, with the problem's name, the elasticities by name, and the equilibria
+            as rows that also hold their ``eigenvalues``.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> analysis = dtoc.analyze(dtoc.load("sir"))
+        >>> analysis.to_dict()["equilibria"][0]["kind"]
+        'disease-free'
+        """
         return plain(
             {
                 "problem": self.problem.name,
@@ -163,13 +310,54 @@ class Analysis:
         )
 
     def plot(self) -> Any:
-        """A Matplotlib figure of the elasticities."""
+        """Draw the elasticities of R0 as bars.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, which pyplot does not manage.
+
+        Raises
+        ------
+        InputError
+            If there is no R0.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> analysis = dtoc.analyze(dtoc.load("sir"))
+        >>> analysis.plot().axes[0].get_title()
+        'Elasticities of R₀ = 3'
+        """
         from dtoc.studies.epidemic.views.plots import elasticities
 
         return elasticities(self).figure
 
     def save(self, directory: PathLike) -> list[Path]:
-        """Write `analysis.json`, the tables as CSV, and the picture."""
+        """Write ``analysis.json``, the equilibria and, if there is an R0, its elasticities.
+
+        Parameters
+        ----------
+        directory : str or path-like
+            The folder, which is made if need be. Files of the same names are replaced.
+
+        Returns
+        -------
+        list of Path
+            The files that were written.
+
+        Raises
+        ------
+        InputError
+            If a file cannot be written.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> analysis = dtoc.analyze(dtoc.load("sir"))
+        >>> sorted(path.name for path in analysis.save("analysis"))
+        ['analysis.json', 'elasticities.csv', 'elasticities.png', 'equilibria.csv']
+        """
         from dtoc.studies.epidemic.views.documents import save_analysis
 
         return save_analysis(self, directory)

@@ -20,7 +20,37 @@ if TYPE_CHECKING:
 @stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Branches:
-    """Equilibria along `parameter`. Tables are fresh copies."""
+    """Equilibria along a parameter, from `Analysis.branches`. Tables are fresh copies.
+
+    Attributes
+    ----------
+    parameter : str
+        The parameter or control that varies.
+    lower, upper : float
+        Its range.
+    notes : tuple of str
+        Which branches could not be followed to their ends.
+    table : pandas.DataFrame
+        The points of every branch.
+    bifurcations : pandas.DataFrame
+        Those that are bifurcations.
+    direction : str or None
+        Which way the endemic branch leaves at R0 = 1.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=10,
+    ...     minimize="integral(I)",
+    ...     parameters={"beta": 2, "gamma": 1},
+    ...     states={"I": {"initial": 0.1, "rate": "beta*(1 - I)*I - gamma*I"}},
+    ...     epidemic={"new_infections": {"I": "beta*(1 - I)*I"}},
+    ... )
+    >>> branches = dtoc.analyze(problem).branches("beta", 0.5, 2)
+    >>> round(float(branches.table["I"].max()), 4)  # 1 - gamma/beta, at beta = 2
+    0.5
+    """
 
     parameter: str
     lower: float
@@ -32,12 +62,20 @@ class Branches:
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each point, in order along each branch. Branch 0 is the disease-free one."""
+        """A row for each point, in order along each branch. Branch 0 is the disease-free one.
+
+        The columns are the parameter, ``branch``, ``r0``, ``kind``, ``stability``, ``bifurcation``
+        and the states, less those that no rate reads.
+        """
         return self._frame(self._rows)
 
     @property
     def bifurcations(self) -> pd.DataFrame:
-        """The rows at which R0 = 1, a branch folds, or stability changes."""
+        """The rows of `table` at which R0 = 1, a branch folds, or stability changes.
+
+        Their ``bifurcation`` is ``forward``, ``backward`` or ``degenerate`` at R0 = 1, and
+        otherwise ``fold``, ``hopf`` or ``transcritical``.
+        """
         return self._frame([row for row in self._rows if row.event])
 
     @property
@@ -46,7 +84,28 @@ class Branches:
         return next((row.event for row in self._rows if row.event and not row.branch), None)
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything, in types that strict JSON has."""
+        """The result in types that strict JSON has; NaN and infinity become None.
+
+        Returns
+        -------
+        dict
+            ``parameter``, ``lower``, ``upper``, ``direction``, ``notes``, and ``points`` and
+            ``bifurcations`` as lists of rows.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> problem = dtoc.Problem(
+        ...     horizon=10,
+        ...     minimize="integral(I)",
+        ...     parameters={"beta": 2, "gamma": 1},
+        ...     states={"I": {"initial": 0.1, "rate": "beta*(1 - I)*I - gamma*I"}},
+        ...     epidemic={"new_infections": {"I": "beta*(1 - I)*I"}},
+        ... )
+        >>> branches = dtoc.analyze(problem).branches("beta", 0.5, 2)
+        >>> [row["bifurcation"] for row in branches.to_dict()["bifurcations"]]
+        ['forward']
+        """
         points = [
             self._fields(row)
             | {"value": row.value, "state": dict(zip(self._states, row.equilibrium.x, strict=True))}
@@ -65,7 +124,37 @@ class Branches:
         )
 
     def plot(self, *, state: str | None = None) -> Any:
-        """A Matplotlib figure of a state's branches; by default of the infected states together."""
+        """Draw the bifurcation diagram.
+
+        Parameters
+        ----------
+        state : str, optional
+            The state to show; by default the sum of the infected ones, or else the first.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, which pyplot does not manage.
+
+        Raises
+        ------
+        InputError
+            If `state` is unknown.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> problem = dtoc.Problem(
+        ...     horizon=10,
+        ...     minimize="integral(I)",
+        ...     parameters={"beta": 2, "gamma": 1},
+        ...     states={"I": {"initial": 0.1, "rate": "beta*(1 - I)*I - gamma*I"}},
+        ...     epidemic={"new_infections": {"I": "beta*(1 - I)*I"}},
+        ... )
+        >>> branches = dtoc.analyze(problem).branches("beta", 0.5, 2)
+        >>> branches.plot().axes[0].get_xlabel()
+        'beta'
+        """
         from dtoc.studies.epidemic.views.branch_plot import branches
 
         return branches(self, state=state).figure

@@ -1,4 +1,4 @@
-"""Following one branch of equilibria along a parameter, by pseudo-arclength."""
+"""Following one branch of equilibria by pseudo-arclength continuation (Keller 1977)."""
 
 from __future__ import annotations
 

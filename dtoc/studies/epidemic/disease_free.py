@@ -1,4 +1,4 @@
-"""The disease-free state: checked where the problem states one, and found where it does not."""
+"""The disease-free equilibrium (`dfe`): the problem's own if that holds, or else one found."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ def disease_free(system: System) -> DiseaseFree:
     if stated is not None and not fault:
         return DiseaseFree(stated, stated, True)
     usable = system.reference is stated
-    start = np.where(system.infected, 0.0, stated) if usable else _default_start(system)
+    start = np.where(system.infected, 0.0, system.reference) if usable else _default_start(system)
     x = steady_state_from(system, start, ~system.infected)
     _require_no_inflow(system, start if x is None else x)
     if x is None:

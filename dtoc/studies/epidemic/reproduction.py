@@ -1,4 +1,9 @@
-"""R0 by the next-generation matrix (van den Driessche and Watmough), and numbers built on it."""
+"""R0 by the next-generation matrix, and numbers built on it.
+
+The next-generation matrix is that of Diekmann, Heesterbeek and Metz (1990), in the form F V^-1 of
+van den Driessche and Watmough (2002). An elasticity is the normalised forward sensitivity index of
+Chitnis, Hyman and Cushing (2008).
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Where R0 = 1, and which way the endemic branch leaves from there."""
+"""Where R0 = 1, and which way the endemic branch leaves from there.
+
+The direction comes from the centre manifold theorem of Castillo-Chavez and Song (2004).
+"""
 
 from __future__ import annotations
 

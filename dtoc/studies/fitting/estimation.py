@@ -1,4 +1,4 @@
-"""`fit`: from a problem and a table to a Fit."""
+"""`dtoc.fit`: from a problem and a table to estimates with their intervals."""
 
 from __future__ import annotations
 
@@ -55,17 +55,76 @@ def fit(
 ) -> Fit:
     """Estimate parameters and initial values by least squares.
 
-    `observe` maps columns of `data` to expressions. In them `integral(e)` is the running total
-    from t = 0. Round a whole expression, `since_previous(e)` is its change since the row before,
-    and `since_first(e)` counts both it and the data from the first row.
+    Parameters
+    ----------
+    problem : Problem
+        The model. All that is not estimated keeps its value.
+    data : str, path-like or pandas.DataFrame
+        A CSV, TSV or xlsx file, or a DataFrame, with a column of times. Empty cells are left out.
+    observe : mapping of str to str
+        The expression that each column measures. In it ``integral(e)`` is the running total from t
+        = 0. Round a whole expression, ``since_previous(e)`` is its change since the row before, and
+        ``since_first(e)`` counts both it and the data from the first row.
+    estimate : str, iterable of str, or mapping of str to float, str or None
+        The parameters and initial values (``I``, ``I.initial`` or ``I(0)``) to estimate. A mapping
+        gives their starting values, which are otherwise the problem's.
+    bounds : mapping of str to tuple, optional
+        ``(lower, upper)`` by name, with None for the default: an estimate that starts at 0 or above
+        stays there. An initial value also keeps within its state's limits.
+    controls : mapping of str to float or str, optional
+        Constant levels, within each control's window. A control that is given no value is off.
+    time : str, optional
+        The column of times; by default one with a usual name, such as ``t``, ``day`` or ``date``.
+    origin : str, float or datetime.date, optional
+        The date or number that is t = 0; by default the earliest date, or 0.
+    weights : mapping of str to float or str, optional
+        By column, a number or another column that multiplies its squared residuals.
+    level : float, default 0.95
+        The confidence level of the intervals.
+    starts : int, optional
+        The number of descents; 1 is a local fit. By default up to 24, and fewer once several agree
+        on a close fit.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, where the file leaves it open.
+    dates : {"dmy", "mdy", "ymd"}, optional
+        The order of day and month, where the file leaves it open.
+    sheet : str, optional
+        The sheet of a workbook.
+    encoding : str, optional
+        The encoding of a text file; by default it is detected.
+    check : bool, default True
+        If false, a fit that did not converge is returned, not raised.
+    progress : callable, optional
+        Called with a line of text as the work goes on.
 
-    `estimate` lists parameters and initial values (`I`, `I.initial` or `I(0)`), or maps them to
-    starting values. Those that start at 0 or above stay there, unless `bounds` says otherwise.
-    A control that `controls` gives no value is off. `origin` is the date or number that is t = 0:
-    by default the earliest date, or 0. `weights` multiply a column's squared residuals, by a
-    number or by another column. `starts` fixes the number of descents; 1 is a local fit.
+    Returns
+    -------
+    Fit
+        The estimates, their intervals, and warnings on how far to trust them.
 
-    A fit that does not converge raises a SolveError that carries it, unless `check` is false.
+    Raises
+    ------
+    InputError
+        If a setting, name or expression is wrong, or the data cannot be read or are too few.
+    SolveError
+        If the model cannot be integrated at any values tried, or the best fit is not a valid
+        problem; or, if `check` is true, the fit did not converge, and is then the error's
+        ``solution``.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> import pandas as pd
+    >>> problem = dtoc.Problem(
+    ...     horizon=4,
+    ...     minimize="integral(x)",
+    ...     parameters={"k": 1},
+    ...     states={"x": {"initial": 16, "rate": "-k*x"}},
+    ... )
+    >>> data = pd.DataFrame({"t": [1, 2, 3, 4], "count": [8, 4, 2, 1]})
+    >>> result = dtoc.fit(problem, data, observe={"count": "x"}, estimate="k", starts=1)
+    >>> round(result.estimates["k"], 4)  # log(2)
+    0.6931
     """
     model = model_of(problem)
     bounds, controls, weights = bounds or {}, controls or {}, weights or {}

@@ -39,10 +39,63 @@ class Match(NamedTuple):
 @stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """Estimates and how far they can be trusted. Keys are the names as `estimate` spelt them."""
+    """Estimates and how far they can be trusted, from `dtoc.fit`.
 
-    problem: Problem  # with the estimates in place
-    status: str  # converged or failed
+    Mappings are keyed by the names as ``estimate`` spelt them.
+
+    Attributes
+    ----------
+    problem : Problem
+        The problem with the estimates in place.
+    status : str
+        ``converged`` or ``failed``.
+    message : str
+        The same in words, with advice if it failed.
+    estimates : mapping of str to float
+        The values with the least sum of squares that was found.
+    intervals : mapping of str to tuple of float
+        Wald confidence intervals, cut off at the bounds.
+    standard_errors : mapping of str to float
+        Infinite for an unknown that has no effect of its own on what is observed.
+    level : float
+        The confidence level of the intervals.
+    sse : float
+        The sum of squared residuals, each times its weight.
+    rmse : float
+        The root of the weighted mean squared residual.
+    observations : int
+        The number of values that were used.
+    unidentified : tuple of str
+        The unknowns that the data cannot identify.
+    warnings : tuple of str
+        Reasons for doubt, and notes on how the data were read.
+    time : str
+        The column of times.
+    origin : datetime.datetime or None
+        The date of t = 0, if the times are dates.
+    controls : mapping of str to float or str
+        The levels that were given.
+    table : pandas.DataFrame
+        The data beside the model's values.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> import pandas as pd
+    >>> problem = dtoc.Problem(
+    ...     horizon=4,
+    ...     minimize="integral(x)",
+    ...     parameters={"k": 1},
+    ...     states={"x": {"initial": 16, "rate": "-k*x"}},
+    ... )
+    >>> data = pd.DataFrame({"t": [1, 2, 3, 4], "count": [8, 4, 2, 1]})
+    >>> result = dtoc.fit(problem, data, observe={"count": "x"}, estimate="k", starts=1)
+    >>> result.status, result.table["fitted"].round(3).tolist()
+    ('converged', [8.0, 4.0, 2.0, 1.0])
+    """
+
+    problem: Problem
+    status: str
     message: str
     estimates: Mapping[str, float]
     intervals: Mapping[str, tuple[float, float]]
@@ -53,14 +106,18 @@ class Fit:
     observations: int
     unidentified: tuple[str, ...]
     warnings: tuple[str, ...]
-    time: str  # the column
-    origin: datetime | None  # the date of t = 0, if the times are dates
+    time: str
+    origin: datetime | None
     controls: Mapping[str, float | str]
     _matches: tuple[Match, ...]
 
     @property
     def table(self) -> pd.DataFrame:
-        """Each value that was used, with the model's: a fresh copy."""
+        """A fresh copy, with a row for each value that was used.
+
+        The columns are ``time``, ``date`` if the times are dates, ``column``, ``observed``,
+        ``fitted`` and ``residual`` (observed less fitted).
+        """
         import pandas as pd
 
         rows = [
@@ -75,20 +132,93 @@ class Fit:
         return table
 
     def to_dict(self) -> dict[str, Any]:
-        """The figures, in types that strict JSON has: an unbounded end of an interval is None."""
+        """The result in types that strict JSON has; NaN and infinity become None.
+
+        Returns
+        -------
+        dict
+            Every attribute but `table`, with the problem's name, and the origin in ISO form.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> import pandas as pd
+        >>> problem = dtoc.Problem(
+        ...     horizon=4,
+        ...     minimize="integral(x)",
+        ...     parameters={"k": 1},
+        ...     states={"x": {"initial": 16, "rate": "-k*x"}},
+        ... )
+        >>> data = pd.DataFrame({"t": [1, 2, 3, 4], "count": [8, 4, 2, 1]})
+        >>> result = dtoc.fit(problem, data, observe={"count": "x"}, estimate="k", starts=1)
+        >>> result.to_dict()["observations"]
+        4
+        """
         skipped = ("problem", "origin", "_matches")
         document = plain({key: value for key, value in vars(self).items() if key not in skipped})
         origin = self.origin and self.origin.isoformat().removesuffix("T00:00:00")
         return {"problem": self.problem.name} | document | {"origin": origin}
 
     def plot(self) -> Any:
-        """A Matplotlib figure of each column with the fitted curve, and its residuals."""
+        """Draw each observed column with the fitted curve, above its residuals.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, which pyplot does not manage.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> import pandas as pd
+        >>> problem = dtoc.Problem(
+        ...     horizon=4,
+        ...     minimize="integral(x)",
+        ...     parameters={"k": 1},
+        ...     states={"x": {"initial": 16, "rate": "-k*x"}},
+        ... )
+        >>> data = pd.DataFrame({"t": [1, 2, 3, 4], "count": [8, 4, 2, 1]})
+        >>> result = dtoc.fit(problem, data, observe={"count": "x"}, estimate="k", starts=1)
+        >>> len(result.plot().axes)
+        2
+        """
         from dtoc.studies.fitting.views.plots import fit_figure
 
         return fit_figure(self)
 
     def save(self, directory: PathLike) -> list[Path]:
-        """Write `fitted.toml`, which `dtoc solve` takes, with tables and a picture."""
+        """Write ``fitted.toml``, the problem with its estimates, and the tables and picture.
+
+        Parameters
+        ----------
+        directory : str or path-like
+            The folder, which is made if need be. Files of the same names are replaced.
+
+        Returns
+        -------
+        list of Path
+            The files that were written.
+
+        Raises
+        ------
+        InputError
+            If a file cannot be written.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> import pandas as pd
+        >>> problem = dtoc.Problem(
+        ...     horizon=4,
+        ...     minimize="integral(x)",
+        ...     parameters={"k": 1},
+        ...     states={"x": {"initial": 16, "rate": "-k*x"}},
+        ... )
+        >>> data = pd.DataFrame({"t": [1, 2, 3, 4], "count": [8, 4, 2, 1]})
+        >>> result = dtoc.fit(problem, data, observe={"count": "x"}, estimate="k", starts=1)
+        >>> sorted(path.name for path in result.save("fit"))
+        ['estimates.csv', 'fit.json', 'fit.png', 'fitted.toml', 'residuals.csv']
+        """
         from dtoc.studies.fitting.views.documents import save_fit
 
         return save_fit(self, directory)

@@ -3,6 +3,8 @@
 An epidemic that never starts, or is over before the first row, gives a plateau on which no local
 method moves. So the search also scans the decades round the start, and descends from the best
 points by several routes, until the least sum found has been reached repeatedly.
+
+Each descent is SciPy's trust-region reflective method (Branch, Coleman and Li 1999).
 """
 
 from __future__ import annotations

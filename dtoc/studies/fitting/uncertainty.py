@@ -1,4 +1,8 @@
-"""How well the data determine each estimate: intervals, and the unknowns they cannot identify."""
+"""How well the data determine each estimate: intervals, and the unknowns they cannot identify.
+
+They are the Wald intervals of nonlinear regression (Seber and Wild 1989). Where columns have
+variances of their own, degrees of freedom follow Satterthwaite (1946) and Welch (1947).
+"""
 
 from __future__ import annotations
 
@@ -75,7 +79,7 @@ def assess(
 
 
 def _standard_errors(jacobian: Array, residuals: Array, owner: Array) -> tuple[Array, Array, Array]:
-    """Each unknown's standard error, whether it is collinear with others, and its degrees of freedom.
+    """Each unknown's standard error, whether it is collinear, and its degrees of freedom.
 
     Each column of data has its own variance, so that a column of small counts does not take on
     the scatter of a column of large ones. With one column this is the usual s²(JᵀJ)⁻¹.

@@ -1,4 +1,7 @@
-"""The points of a scan: a grid or a seeded sample, and an order that keeps neighbours together."""
+"""The points of a scan: a grid or a seeded sample, and an order that keeps neighbours together.
+
+The sample is a Latin hypercube (McKay, Beckman and Conover 1979).
+"""
 
 from __future__ import annotations
 

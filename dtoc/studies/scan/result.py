@@ -23,14 +23,43 @@ if TYPE_CHECKING:
 @stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Scan:
-    """The table's columns are `varied`, the status, `quantities` and the message."""
+    """The results at many points, from `dtoc.scan`.
+
+    Attributes
+    ----------
+    problem : Problem
+        What was scanned, with any further outcomes.
+    compute : str
+        ``solve``, ``simulate`` or ``r0``.
+    varied : tuple of str
+        The columns that give the point.
+    quantities : tuple of str
+        The columns of figures: ``r0``; or the objective and outcomes and, for a solve, a free final
+        time ``tf`` and each shadow price as ``NAME.price``.
+    failed : int
+        How many points gave no result.
+    resumed : int
+        How many came from the journal.
+    status : str
+        ``complete``, ``partial`` or ``failed``.
+    table : pandas.DataFrame
+        A row for each point, with the columns `varied`, ``status``, `quantities` and ``message``.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.load("sir")
+    >>> result = dtoc.scan(problem, {"beta": [0.1, 0.2]}, compute="r0", jobs=1)
+    >>> result.status, result.table.columns.tolist()
+    ('complete', ['beta', 'status', 'r0', 'message'])
+    """
 
     problem: Problem
     compute: str
     varied: tuple[str, ...]
     quantities: tuple[str, ...]
-    failed: int  # how many points gave no result
-    resumed: int  # how many came from the journal
+    failed: int
+    resumed: int
     _columns: tuple[str, ...]
     _rows: tuple[tuple[Any, ...], ...]
     _asked: tuple[str, ...]  # the quantities that the call itself added
@@ -48,7 +77,21 @@ class Scan:
         return pd.DataFrame(list(self._rows), columns=list(self._columns))
 
     def to_dict(self) -> dict[str, Any]:
-        """The table and its summary, in types that strict JSON has."""
+        """The result in types that strict JSON has; NaN and infinity become None.
+
+        Returns
+        -------
+        dict
+            Every attribute, with the problem's name, and the table as a list of ``rows``.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> problem = dtoc.load("sir")
+        >>> result = dtoc.scan(problem, {"beta": [0.1, 0.2]}, compute="r0", jobs=1)
+        >>> result.to_dict()["rows"][0]["status"]
+        'computed'
+        """
         summary = ("compute", "status", "varied", "quantities", "failed", "resumed")
         return plain(
             {"problem": self.problem.name}
@@ -57,13 +100,61 @@ class Scan:
         )
 
     def plot(self, *, quantity: str | None = None) -> Any:
-        """A Matplotlib figure of one of `quantities`, or of up to six: lines or contours."""
+        """Draw lines along one varied name, contours over two, or else scattered points.
+
+        Parameters
+        ----------
+        quantity : str, optional
+            One of `quantities`. By default up to six, of those that were asked for or that change.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, which pyplot does not manage.
+
+        Raises
+        ------
+        InputError
+            If `quantity` is unknown.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> problem = dtoc.load("sir")
+        >>> result = dtoc.scan(problem, {"beta": [0.1, 0.2]}, compute="r0", jobs=1)
+        >>> result.plot().axes[0].get_xlabel()
+        'beta'
+        """
         from dtoc.studies.scan.views.plots import scan_figure
 
         return scan_figure(self, quantity)
 
     def save(self, directory: PathLike) -> list[Path]:
-        """Write the table as CSV and JSON, and the picture."""
+        """Write the table as CSV and JSON, and the picture.
+
+        Parameters
+        ----------
+        directory : str or path-like
+            The folder, which is made if need be. Files of the same names are replaced.
+
+        Returns
+        -------
+        list of Path
+            The files that were written.
+
+        Raises
+        ------
+        InputError
+            If a file cannot be written.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> problem = dtoc.load("sir")
+        >>> result = dtoc.scan(problem, {"beta": [0.1, 0.2]}, compute="r0", jobs=1)
+        >>> sorted(path.name for path in result.save("scan"))
+        ['scan.csv', 'scan.json', 'scan.png']
+        """
         from dtoc.studies.scan.views.documents import save_scan
 
         return save_scan(self, directory)

@@ -46,18 +46,70 @@ def scan(
     progress: Progress | None = None,
     check: bool = True,
 ) -> Scan:
-    """Compute a `solve`, a `simulate` or `r0` at every combination of the values in `vary`.
+    """Solve, simulate or compute R0 at every point of a grid or a sample.
 
-    Its keys are what `Problem.with_parameters` takes, `strategy`, and (except for a solve) the
-    controls, held at each value. Its values are lists, or text such as `"0.1:0.5:9"`. With
-    `samples`, that many points are drawn from `seed` instead, and a tuple `(lo, hi)` is a range.
-    `controls` are the other controls' values, and `outcomes` more expressions to report, by name.
-    Each solve starts from a neighbour's solution unless `warm` is false.
+    A point that fails has its status and message in the table.
 
-    The work runs on `jobs` local processes, on an `executor`, or on the Dask cluster at the address
-    `scheduler`. Finished points are added to the file `journal`, from which the same call resumes.
-    A point that fails has its status and message in the table. Only if every point fails is a
-    SolveError raised, which carries the scan; `check=False` returns it instead.
+    Parameters
+    ----------
+    problem : Problem
+        The model, with the values of all that is not varied.
+    vary : mapping of str to sequence or str
+        The keys are what `Problem.with_parameters` takes, ``strategy`` and, except for a solve,
+        controls to hold at each value. The values are lists, or text: ``"0.1,0.2"``,
+        ``"0.1:0.5:9"`` or ``"1e-4:1:5:log"``. With `samples`, a tuple ``(lo, hi)``, ``"lo:hi"`` or
+        ``"lo:hi:log"`` is a range to draw from.
+    compute : {"solve", "simulate", "r0"}, default "solve"
+        What to do at each point.
+    samples : int, optional
+        Draw a Latin hypercube of this many points, in place of every combination.
+    seed : int, default 0
+        The seed of that sample.
+    controls : mapping of str to float or str, optional
+        For ``simulate`` and ``r0``, the values of controls that are not varied. Others are off.
+    outcomes : mapping of str to str, optional
+        For ``solve`` and ``simulate``, more expressions to report, by name.
+    method : {"direct", "fbsm", "textbook"}, default "direct"
+        The method of each solve, as for `dtoc.solve`.
+    tol : float, default 1e-6
+        The relative tolerance of each solve.
+    warm : bool, default True
+        Whether each solve starts from a neighbour's solution.
+    jobs : int, optional
+        How many points run at once; 1, with no executor or scheduler, means in this process. By
+        default up to one for each core, or for each worker of an executor or cluster.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Where to run them, in place of local processes. It is left running.
+    scheduler : str, optional
+        The address of a Dask scheduler, as ``tcp://HOST:PORT``. Not with `executor`.
+    journal : str or path-like, optional
+        A file to which finished points are added, and from which the same call resumes.
+    progress : callable, optional
+        Called with a line of text as the work goes on.
+    check : bool, default True
+        If false, a scan in which every point failed is returned, not raised.
+
+    Returns
+    -------
+    Scan
+        The table of results.
+
+    Raises
+    ------
+    InputError
+        If a setting, name or value is wrong, or the journal is of another scan.
+    SolveError
+        If every point failed and `check` is true. Its ``solution`` is the scan.
+    DtocError
+        If the workers cannot be used, or the journal cannot be added to.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.load("sir")
+    >>> result = dtoc.scan(problem, {"beta": [0.1, 0.2]}, compute="r0", jobs=1)
+    >>> result.table["r0"].round(6).tolist()  # beta/gamma
+    [1.0, 2.0]
     """
     model_of(problem)
     if compute not in list(_PER_PROCESS):

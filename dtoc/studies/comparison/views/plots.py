@@ -34,7 +34,41 @@ _MOST_STATES = 6
 def cost_over_time(
     comparison: Comparison, /, ax: Axes | None = None, *, cumulative: bool = True
 ) -> Axes:
-    """Each strategy's cost so far, or else its rate."""
+    """Draw each strategy's cost so far, or its rate.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        From `dtoc.compare`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+    cumulative : bool, default True
+        If false, the rate at which its integrals add to it.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `comparison` is of another kind, or `cumulative` is not a bool.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=1,
+    ...     minimize="integral(x + u^2)",
+    ...     states={"x": {"initial": 1, "rate": "-u"}},
+    ...     controls={"u": {"min": 0, "max": 1}},
+    ...     outcomes={"burden": "integral(x)", "cost": "integral(u^2)"},
+    ... )
+    >>> comparison = dtoc.compare(problem, jobs=1)
+    >>> dtoc.plot.cost_over_time(comparison).get_ylabel()
+    'cost so far'
+    """
     expect(comparison, Comparison, "dtoc.compare()")
     if not isinstance(cumulative, bool | np.bool_):
         raise InputError(f"cumulative: expected True or False, not {quoted(cumulative)}")
@@ -54,7 +88,41 @@ def cost_over_time(
 def efficacy(
     comparison: Comparison, /, ax: Axes | None = None, *, state: str | None = None
 ) -> Axes:
-    """Each strategy's (x(0) - x(t))/x(0) for an infected state x; by default the first."""
+    """Draw each strategy's (x(0) - x(t))/x(0) for one state x.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        From `dtoc.compare`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+    state : str, optional
+        One of the columns of `Comparison.efficacy`; by default the first.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `comparison` is of another kind, or there is no such state.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=1,
+    ...     minimize="integral(x + u^2)",
+    ...     states={"x": {"initial": 1, "rate": "-u"}},
+    ...     controls={"u": {"min": 0, "max": 1}},
+    ...     outcomes={"burden": "integral(x)", "cost": "integral(u^2)"},
+    ... )
+    >>> comparison = dtoc.compare(problem, jobs=1)
+    >>> dtoc.plot.efficacy(comparison).get_ylabel()
+    'efficacy on x'
+    """
     expect(comparison, Comparison, "dtoc.compare()")
     state = one_of("infected state that starts above 0", state, _infected(comparison))
     curves = {name: comparison.efficacy(name)[state] for name in comparison._good()}

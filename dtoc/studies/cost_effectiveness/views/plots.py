@@ -25,7 +25,35 @@ _MARKERS: dict[str, dict[str, Any]] = {
 
 
 def frontier(comparison: CostEffectiveness, /, ax: Axes | None = None) -> Axes:
-    """Cost against effect, with the efficient frontier of all the strategies."""
+    """Draw cost against effect, with the efficient frontier of all the strategies.
+
+    Parameters
+    ----------
+    comparison : Comparison or CostEffectiveness
+        From `dtoc.compare` or `dtoc.icer`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `comparison` is of another kind.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> import pandas as pd
+    >>> costs = pd.DataFrame(
+    ...     {"strategy": ["A", "B", "C"], "cost": [0, 80, 100], "effect": [0, 1, 2]}
+    ... )
+    >>> dtoc.plot.frontier(dtoc.icer(costs)).get_xlabel()
+    'effect'
+    """
     expect(comparison, CostEffectiveness, "dtoc.compare() or dtoc.icer()")
     ax = axes_for(ax, 4.6)
     rows = [row for row in comparison._rows if row["dominance"] is not None]

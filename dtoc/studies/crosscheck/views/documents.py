@@ -47,6 +47,10 @@ def agreement(result: Crosscheck) -> Iterator[Block]:
             yield sketch(f"crosscheck_{key}", caption, [partial(overlay, result, key=key)], 1, 2.5)
 
 
+def to_html(result: Crosscheck) -> str:
+    return fragment(crosscheck_title(result), agreement(result))
+
+
 def save(result: Crosscheck, directory: PathLike) -> list[Path]:
     files: dict[str, str | bytes] = {
         "crosscheck.json": to_json(result.to_dict()),
@@ -56,7 +60,3 @@ def save(result: Crosscheck, directory: PathLike) -> list[Path]:
         if solution is not None:
             files |= {f"{folder}/{name}": data for name, data in solution_files(solution).items()}
     return write_files(directory, files)
-
-
-def to_html(result: Crosscheck) -> str:
-    return fragment(crosscheck_title(result), agreement(result))

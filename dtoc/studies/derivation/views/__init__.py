@@ -1,1 +1,1 @@
-"""An optimality system as equations, text, pages and files."""
+"""An optimality system and its check as equations, text, pages and LaTeX."""

@@ -1,4 +1,4 @@
-"""An optimality system on a page, and as files."""
+"""An optimality system on a page, and as a LaTeX document."""
 
 from __future__ import annotations
 

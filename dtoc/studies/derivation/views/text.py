@@ -1,4 +1,4 @@
-"""An optimality system, and the result of a check, as text."""
+"""An optimality system as text for a terminal."""
 
 from __future__ import annotations
 

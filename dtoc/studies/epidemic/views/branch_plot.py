@@ -19,7 +19,41 @@ _MARKERS = {"fold": "s", "hopf": "D", "transcritical": "^"}
 
 
 def branches(result: Branches, /, ax: Axes | None = None, *, state: str | None = None) -> Axes:
-    """Solid lines where stable, dashed where unstable, and a mark at each bifurcation."""
+    """Draw a bifurcation diagram: solid where stable, dashed where unstable, bifurcations marked.
+
+    Parameters
+    ----------
+    result : Branches
+        From `Analysis.branches`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+    state : str, optional
+        The state to show; by default the sum of the infected ones, or else the first.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `result` is of another kind, or `state` is unknown.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.Problem(
+    ...     horizon=10,
+    ...     minimize="integral(I)",
+    ...     parameters={"beta": 2, "gamma": 1},
+    ...     states={"I": {"initial": 0.1, "rate": "beta*(1 - I)*I - gamma*I"}},
+    ...     epidemic={"new_infections": {"I": "beta*(1 - I)*I"}},
+    ... )
+    >>> branches = dtoc.analyze(problem).branches("beta", 0.5, 2)
+    >>> dtoc.plot.branches(branches).get_ylabel()
+    'I at equilibrium'
+    """
     expect(result, Branches, "dtoc.analyze().branches()")
     document = result.to_dict()
     points, known = document["points"], list(document["points"][0]["state"])

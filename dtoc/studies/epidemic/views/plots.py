@@ -19,7 +19,32 @@ _MOST_BARS = 25
 
 
 def elasticities(analysis: Analysis, /, ax: Axes | None = None) -> Axes:
-    """Bars for the elasticities that are not zero, the strongest on top."""
+    """Draw bars for up to 25 elasticities of R0 that are not zero, the strongest on top.
+
+    Parameters
+    ----------
+    analysis : Analysis
+        From `dtoc.analyze`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `analysis` is of another kind, or has no R0.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> analysis = dtoc.analyze(dtoc.load("sir"))
+    >>> dtoc.plot.elasticities(analysis).get_title()
+    'Elasticities of R₀ = 3'
+    """
     expect(analysis, Analysis, "dtoc.analyze()")
     if analysis.r0 is None:
         raise InputError(f"there are no elasticities to plot: {analysis.notes[0]}")
@@ -42,7 +67,34 @@ def elasticities(analysis: Analysis, /, ax: Axes | None = None) -> Axes:
 def effective_reproduction(
     solution: Solution, /, ax: Axes | None = None, *, baseline: Solution | None = None
 ) -> Axes:
-    """The effective reproduction number under the solution's controls. `baseline` is dotted."""
+    """Draw the effective reproduction number over time, under a solution's own controls.
+
+    Parameters
+    ----------
+    solution : Solution
+        A solve or simulation.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+    baseline : Solution, optional
+        Another with the same states, which is drawn dotted.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If either is not a Solution, their states differ, or there is no ``[epidemic]`` table.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> run = dtoc.simulate(dtoc.load("sir"), {"u": 0.5})
+    >>> dtoc.plot.effective_reproduction(run).get_ylabel()
+    'effective reproduction number'
+    """
     check_solution(solution, baseline)
     analysis = analyze(solution.problem)
     numbers, ax = analysis.effective_reproduction(solution), axes_for(ax)

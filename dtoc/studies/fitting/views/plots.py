@@ -14,7 +14,42 @@ _ACROSS = 2
 
 
 def fit(result: Fit, /, ax: Axes | None = None, *, column: str | None = None) -> Axes:
-    """An observed column, by default the first, with the fitted model's curve."""
+    """Draw an observed column with the fitted model's curve.
+
+    Parameters
+    ----------
+    result : Fit
+        From `dtoc.fit`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+    column : str, optional
+        One of the observed columns; by default the first.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `result` is of another kind, or `column` is unknown.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> import pandas as pd
+    >>> problem = dtoc.Problem(
+    ...     horizon=4,
+    ...     minimize="integral(x)",
+    ...     parameters={"k": 1},
+    ...     states={"x": {"initial": 16, "rate": "-k*x"}},
+    ... )
+    >>> data = pd.DataFrame({"t": [1, 2, 3, 4], "count": [8, 4, 2, 1]})
+    >>> result = dtoc.fit(problem, data, observe={"count": "x"}, estimate="k", starts=1)
+    >>> dtoc.plot.fit(result).get_ylabel()
+    'count'
+    """
     expect(result, Fit, "dtoc.fit()")
     matches = {match.column: match for match in result._matches}
     match = matches[one_of("column", column, matches)]

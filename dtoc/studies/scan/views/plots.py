@@ -32,7 +32,35 @@ _WIDE = 100  # figures that span this factor need a logarithmic scale
 
 
 def scan(result: Scan, /, ax: Axes | None = None, *, quantity: str | None = None) -> Axes:
-    """One of a scan's quantities, by default the first. A point that failed leaves a gap."""
+    """Draw one of a scan's quantities as lines, contours or points. A failure leaves a gap.
+
+    Parameters
+    ----------
+    result : Scan
+        From `dtoc.scan`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+    quantity : str, optional
+        One of ``result.quantities``; by default the first.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `result` is of another kind, or `quantity` is unknown.
+
+    Examples
+    --------
+    >>> import dtoc
+    >>> problem = dtoc.load("sir")
+    >>> result = dtoc.scan(problem, {"beta": [0.1, 0.2]}, compute="r0", jobs=1)
+    >>> dtoc.plot.scan(result).get_ylabel()
+    'r0'
+    """
     expect(result, Scan, "dtoc.scan()")
     quantity = one_of("quantity", quantity, result.quantities)
     ax, table = axes_for(ax), result.table
