@@ -1,7 +1,5 @@
 """A mapping that cannot be changed and, unlike MappingProxyType, can be pickled."""
 
-from __future__ import annotations
-
 from typing import Any, NoReturn, TypeVar
 
 from dtoc.pickling import stored

@@ -1,7 +1,5 @@
 """Pickles that do not depend on where a class lives, and opening those that did."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable
 from types import ModuleType, SimpleNamespace

@@ -3,8 +3,6 @@
 Pyomo has no entry point for solvers, so the name is registered just after `pyomo.opt` loads.
 """
 
-from __future__ import annotations
-
 import sys
 from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType

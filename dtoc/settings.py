@@ -1,7 +1,5 @@
 """A solve's settings, and the limits on them."""
 
-from __future__ import annotations
-
 import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field

@@ -1,7 +1,5 @@
 """`dtoc.solve`: checking the settings, choosing the method, and raising on failure."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace

@@ -3,8 +3,6 @@
 Derivatives are by the reverse mode: see Griewank and Walther, Evaluating Derivatives (2008).
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import TypeVar

@@ -4,8 +4,6 @@ The source holds only numbered variables, floats and entries of the operations t
 other text of a user's reaches it.
 """
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence

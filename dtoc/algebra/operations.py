@@ -1,7 +1,5 @@
 """One table that says everything about each operation."""
 
-from __future__ import annotations
-
 import math
 import operator
 from collections.abc import Callable

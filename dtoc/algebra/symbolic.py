@@ -1,7 +1,5 @@
 """Graphs to SymPy and back. SymPy is slow to import, so this module stands apart."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """`dtoc compare`: solve every strategy, and rank them by cost-effectiveness."""
 
-from __future__ import annotations
-
 import argparse
 
 from dtoc.cli.arguments import (

@@ -1,7 +1,5 @@
 """What a command hands back, and its use of the terminal while it works."""
 
-from __future__ import annotations
-
 import os
 import shutil
 import sys

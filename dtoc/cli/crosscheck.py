@@ -1,7 +1,5 @@
 """`dtoc crosscheck`."""
 
-from __future__ import annotations
-
 import argparse
 
 from dtoc.cli.arguments import add_problem, add_tol, problem_from

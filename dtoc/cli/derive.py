@@ -1,7 +1,5 @@
 """`dtoc derive`: print the optimality system, or check one that was derived by hand."""
 
-from __future__ import annotations
-
 import argparse
 
 from dtoc.cli.arguments import add_problem, problem_from

@@ -1,7 +1,5 @@
 """`dtoc fit`: estimate parameters and initial values from data."""
 
-from __future__ import annotations
-
 import argparse
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`dtoc icer`: the cost-effectiveness of a table of costs and effects."""
 
-from __future__ import annotations
-
 import argparse
 
 from dtoc.cli.arguments import (

@@ -1,7 +1,5 @@
 """`dtoc list`."""
 
-from __future__ import annotations
-
 import argparse
 
 from dtoc.cli.console import Result

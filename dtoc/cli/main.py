@@ -3,8 +3,6 @@
 Each subcommand is a module here with `configure(parser)` and `run(args) -> Result`.
 """
 
-from __future__ import annotations
-
 import argparse
 import io
 import os

@@ -1,7 +1,5 @@
 """`dtoc report`."""
 
-from __future__ import annotations
-
 import argparse
 import re
 from pathlib import Path

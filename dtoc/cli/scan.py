@@ -1,7 +1,5 @@
 """`dtoc scan`: a solve, a simulation or R0 at many points."""
 
-from __future__ import annotations
-
 import argparse
 
 from dtoc.cli.arguments import (

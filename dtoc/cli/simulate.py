@@ -1,7 +1,5 @@
 """`dtoc simulate`: run the model under given controls."""
 
-from __future__ import annotations
-
 import argparse
 
 from dtoc.cli.arguments import (

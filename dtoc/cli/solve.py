@@ -1,7 +1,5 @@
 """`dtoc solve`."""
 
-from __future__ import annotations
-
 import argparse
 
 from dtoc.cli.arguments import add_problem, add_repeatable, add_tol, assignments, problem_from

@@ -1,7 +1,5 @@
 """One attempt from one start: a simulated policy, or another solution."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property

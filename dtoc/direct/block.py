@@ -1,7 +1,5 @@
 """A problem on a mesh, written as a Pyomo DAE model. This is the only transcription."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What the direct method refuses, before any work is done."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from dtoc.algebra import gradient

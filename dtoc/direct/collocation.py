@@ -5,8 +5,6 @@ decimals, which merges those of short elements, and takes time quadratic in the 
 neither, and can leave its equations as a template.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

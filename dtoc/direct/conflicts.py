@@ -1,7 +1,5 @@
 """Saying which constraints cannot be met, and what limit could be."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 

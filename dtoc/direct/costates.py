@@ -4,8 +4,6 @@ They begin as the equations' multipliers over the quadrature weights: Kameswaran
 Computational Optimization and Applications 41.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

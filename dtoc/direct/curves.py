@@ -1,7 +1,5 @@
 """What goes into a solve on one mesh, and what comes out."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from dtoc.direct.mesh import Mesh

@@ -4,8 +4,6 @@ The error in the objective is the dual-weighted residual of Becker and Rannacher
 Numerica 10, with the costates as the dual solution.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

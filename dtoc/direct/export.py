@@ -1,7 +1,5 @@
 """`dtoc.to_pyomo`: the transcription as an ordinary Pyomo model, to inspect or extend."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Sequence
 from typing import Any

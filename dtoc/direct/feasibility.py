@@ -4,8 +4,6 @@ Ipopt giving up proves nothing. A problem is infeasible only if that elastic pro
 optimum above zero, and no start leads to a lower one.
 """
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 

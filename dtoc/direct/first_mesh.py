@@ -1,7 +1,5 @@
 """The mesh on which a solve begins."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from dtoc.direct import tuning

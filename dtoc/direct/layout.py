@@ -1,7 +1,5 @@
 """Which values of the controls are tied to others, and where each path constraint is imposed."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,8 +24,7 @@ class Layout:
     @property
     def tied(self) -> Array:
         """The points at which a control repeats its value at a later one."""
-        tied: Array = self.leader != np.arange(self.leader.shape[1])
-        return tied
+        return self.leader != np.arange(self.leader.shape[1])
 
     @property
     def on_line(self) -> Array:

@@ -1,7 +1,5 @@
 """Putting a guess into the Pyomo model: its values, its bounds, and the scales it suggests."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -54,8 +54,7 @@ class Mesh:
 
     @cached_property
     def weights(self) -> Array:
-        weights: Array = self.widths[:, None] * radau(self.degree)[1]
-        return weights
+        return self.widths[:, None] * radau(self.degree)[1]
 
     def nodes(self, values: Array) -> Array:
         """Values at 0 and at each point, in shape (rows, elements, nodes) with shared ends."""

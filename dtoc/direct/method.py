@@ -4,8 +4,6 @@ Radau collocation on finite elements (Biegler 2010, Nonlinear Programming, chapt
 Ipopt (Wächter and Biegler 2006, Mathematical Programming 106).
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Nominal sizes from the simulated starts, and the states that stay positive."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """From the controls' values at collocation points to a policy that is allowed between them too."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from dtoc.algebra import symbols
@@ -32,8 +30,7 @@ def collocated(model: Model, iterate: Iterate, allowance: float) -> Trajectory:
 
 def by_element(edges: Array, pieces: Array, values: Array, combine: np.ufunc) -> Array:
     """Combine values on `pieces`, whose edges include `edges`, into one for each element."""
-    combined: Array = combine.reduceat(values, np.searchsorted(pieces, edges[:-1]), axis=-1)
-    return combined
+    return combine.reduceat(values, np.searchsorted(pieces, edges[:-1]), axis=-1)
 
 
 def _clipped(model: Model, iterate: Iterate, controls: Piecewise) -> Trajectory:

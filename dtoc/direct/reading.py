@@ -1,7 +1,5 @@
 """Reading Ipopt's last point back as curves over time."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
@@ -108,8 +106,7 @@ def _least_multipliers(transcription: Transcription, outcome: Outcome, scales: S
     room = np.where(at_bound | idle, np.inf, outcome.bound_multipliers[columns] / slopes)
     spare = np.where(program.row_lower < program.row_upper, np.maximum(outcome.multipliers, 0), 0)
     np.minimum.at(spare, rows, np.maximum(room, 0))
-    least: Array = outcome.multipliers - spare
-    return least
+    return outcome.multipliers - spare
 
 
 def _densities(transcription: Transcription, mesh: Mesh, points: Array, starts: Array) -> Array:

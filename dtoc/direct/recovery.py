@@ -4,8 +4,6 @@ Each step that runs is counted in the solution's `statistics`, under `recovery_`
 cold starts lower the barrier parameter monotonically (Fiacco and McCormick), which jams less.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

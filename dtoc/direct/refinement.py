@@ -1,7 +1,5 @@
 """From one start to a certified answer: solve, estimate, refine, and solve again."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any

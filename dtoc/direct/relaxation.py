@@ -4,8 +4,6 @@ That share is one more control, held throughout. This is the elastic mode of Gil
 Saunders (2005), SNOPT, SIAM Review 47(1), with one elastic variable for all the constraints.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import replace

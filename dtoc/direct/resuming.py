@@ -1,7 +1,5 @@
 """Starting from another solution: that of a nearby problem, or another method's."""
 
-from __future__ import annotations
-
 from dataclasses import fields
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Each run of Ipopt within one solve: its options, its log, and the tally of effort."""
 
-from __future__ import annotations
-
 import time
 from collections import Counter
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """The size of each state and control along a guess."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from dtoc.algebra import Node, gradient
@@ -35,8 +33,7 @@ def state_scales(nodes: Array, nominal: Nominal, importance: Array | None = None
         floor = np.clip(
             tuning.UNIT_WORTH / np.fmax(importance, 0), tuning.NEGLIGIBLE * floor, floor
         )
-    scales: Array = np.maximum(local, floor)
-    return scales
+    return np.maximum(local, floor)
 
 
 def own_rates(model: Model) -> list[Node]:

@@ -1,7 +1,5 @@
 """Which starts are tried, in what order, and when to stop trying."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice

@@ -1,7 +1,5 @@
 """Where the solver starts: simulated policies, constant or random."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product

@@ -7,8 +7,6 @@ This is the variable switch point form of Pager and Rao (2022), Computational Op
 Applications 81, after the sequence of arcs is detected as by Schlegel and Marquardt (2006).
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
@@ -99,8 +97,7 @@ def without_collapsed(model: Model, before: Mesh, after: Mesh) -> Mesh | None:
 
 def _pins(arcs: list[_Arc], edges: Array) -> Array:
     starts, pins, _ = np.array(arcs).T
-    chosen: Array = pins[np.searchsorted(starts, edges[:-1], side="right") - 1]
-    return chosen
+    return pins[np.searchsorted(starts, edges[:-1], side="right") - 1]
 
 
 def _share_junctions(controls: list[list[_Arc]], breakpoints: Array, mesh: Mesh) -> Array:

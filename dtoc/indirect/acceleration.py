@@ -9,8 +9,6 @@ Each step has one vector of changes: its first state, the held controls that it 
 constant 1 (together, what is *carried* from step to step), and then its stages' controls.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.linalg.lapack import dposv
 

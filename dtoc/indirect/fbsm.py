@@ -5,8 +5,6 @@ backward, then better controls. See Lenhart and Workman, Optimal Control Applied
 Models (2007), chapter 4.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

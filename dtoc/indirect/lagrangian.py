@@ -4,8 +4,6 @@ This is the method of multipliers of Hestenes (1969) and Powell (1969), with Roc
 form for inequalities. See Nocedal and Wright, Numerical Optimization (2006), chapter 17.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """`dtoc.solve` by a sweep: its settings, and its outcome as a Solution."""
 
-from __future__ import annotations
-
 import numbers
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Minimising the Hamiltonian at every point, within the bounds and constraints among controls."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

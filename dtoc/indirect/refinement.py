@@ -4,8 +4,6 @@ Each step's local error is weighted by the adjoint of the objective and of each 
 the dual-weighted residual method (Becker and Rannacher, Acta Numerica 10, 2001).
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -8,8 +8,6 @@ For Radau IIA see Hairer and Wanner, Solving Ordinary Differential Equations II 
 IV.5; for the discrete adjoint, Hager, Numerische Mathematik 87 (2000), 247-282.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

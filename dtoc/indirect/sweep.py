@@ -4,8 +4,6 @@ The inner iteration is a damped Newton step, with the damping adapted as by Leve
 Marquardt (1963). The outer one updates the multipliers and penalties of `lagrangian`.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from enum import Enum
 

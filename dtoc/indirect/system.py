@@ -5,8 +5,6 @@ are functions of the final state alone. Arrays of states, controls and multiplie
 their last axis.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any

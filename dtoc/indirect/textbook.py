@@ -4,8 +4,6 @@ It follows Lenhart and Workman, Optimal Control Applied to Biological Models (20
 It has no safeguard, on purpose. It keeps to bounds and windows, and ignores constraints.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 

@@ -1,7 +1,5 @@
 """A Program in the coordinates that Ipopt works in. The solutions are the same in any of them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,12 +40,10 @@ class Linear:
         self._known: dict[str, Array] = {}
 
     def inward(self, values: Array) -> Array:
-        result: Array = values / self.size
-        return result
+        return values / self.size
 
     def outward(self, z: Array) -> Array:
-        result: Array = z * self.size
-        return result
+        return z * self.size
 
     def stretch(self, z: Array) -> tuple[Array, Array]:
         """The change in each variable for one unit of `z`, and the factor on each row."""
@@ -71,8 +67,7 @@ class Linear:
 
     def hessian(self, z: Array, multipliers: Array) -> Array:
         entries = self.program.hessian(self._at(z)["x"], multipliers * self.weight)
-        result: Array = entries * self._hessian_scale
-        return result
+        return entries * self._hessian_scale
 
 
 class Logarithmic(Linear):
@@ -133,8 +128,7 @@ class Logarithmic(Linear):
         # The rows level off as an anchor grows, so the line search would accept a wild leap.
         if self._accepted is not None and (abs(z[self._curved] - self._accepted) > MAX_STEP).any():
             return np.full(len(self.weight), np.nan)
-        result: Array = super().evaluate(z) / self._bend(z)[0][self._anchor]
-        return result
+        return super().evaluate(z) / self._bend(z)[0][self._anchor]
 
     def _slopes(self, z: Array) -> Array:
         """The Jacobian as it would be if the rows' divisors stood still."""

@@ -1,7 +1,5 @@
 """Running Ipopt on a Program: scaling, options, and callbacks that cannot swallow an error."""
 
-from __future__ import annotations
-
 import math
 import signal
 import sys

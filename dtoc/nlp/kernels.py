@@ -1,7 +1,5 @@
 """Each group's values and exact derivatives, as generated functions of whole arrays."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 

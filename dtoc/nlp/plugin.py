@@ -1,7 +1,5 @@
 """`SolverFactory("dtoc.ipopt")`: the bridge in the form of a Pyomo solver."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 

@@ -1,7 +1,5 @@
 """A Pyomo model as a nonlinear program over arrays."""
 
-from __future__ import annotations
-
 import gc
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -133,14 +131,12 @@ class Program:
 
     def jacobian(self, free: Array) -> Array:
         """The objective's gradient is row 0."""
-        result: Array = self.reduction.sum_jacobian @ self._kernels.jacobian(self._at(free))
-        return result
+        return self.reduction.sum_jacobian @ self._kernels.jacobian(self._at(free))
 
     def hessian(self, free: Array, multipliers: Array) -> Array:
         """The lower triangle of the Lagrangian's Hessian. Multiplier 0 is the objective's."""
         terms = self._kernels.hessian(self._at(free), self.reduction.all_multipliers(multipliers))
-        result: Array = self.reduction.sum_hessian @ terms
-        return result
+        return self.reduction.sum_hessian @ terms
 
     def _all_rows(self, point: Array) -> Array:
         terms = self._kernels.values(point)

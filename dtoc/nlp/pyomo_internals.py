@@ -6,8 +6,6 @@ process, so it is unsafe beside other threads. Slots are read and set directly, 
 would cost as much as several iterations of Ipopt.
 """
 
-from __future__ import annotations
-
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
@@ -89,8 +87,7 @@ def add_members(variable: Any, indices: Sequence[Any]) -> None:
 
 def members_of(component: Any) -> Mapping[Any, Any]:
     """The members that exist, by index and in the order they were made."""
-    members: Mapping[Any, Any] = component._data
-    return members
+    return component._data
 
 
 index_of, is_active, set_of = attrgetter("_index"), attrgetter("_active"), attrgetter("_set")

@@ -3,8 +3,6 @@
 A templated constraint or sum states its shape once, so it is read once, whatever its length.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -99,8 +97,7 @@ class _Scope:
     def resolve(self, node: Any) -> Iterable[Any]:
         """What a lookup such as `x[i, previous[t]]` gives at each index."""
         if id(node) in self.known:
-            resolved: Iterable[Any] = self.known[id(node)]
-            return resolved
+            return self.known[id(node)]
         if not hasattr(node, "is_expression_type"):
             return repeat(node, self.size)
         if kind_of(node) != LOOKUP or isinstance(node, IndexTemplate):

@@ -4,8 +4,6 @@ Fixed and unused variables go, and so do rows with no variable left. So does eac
 variable that only links two rows linearly, such as a derivative: the two rows become one.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 
@@ -74,8 +72,7 @@ class Reduction:
 
     def all_multipliers(self, multipliers: Array) -> Array:
         """The multiplier of every row, from those of the rows that stay."""
-        result: Array = multipliers[self._source] * self._factor
-        return result
+        return multipliers[self._source] * self._factor
 
 
 def _summation(

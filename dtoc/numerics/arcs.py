@@ -1,7 +1,5 @@
 """When each control is at a bound, and when each constraint binds."""
 
-from __future__ import annotations
-
 from enum import StrEnum
 from itertools import pairwise
 from typing import NamedTuple

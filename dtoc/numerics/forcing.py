@@ -3,8 +3,6 @@
 An adaptive integrator, or a coarse mesh, would step right over a short pulse without seeing it.
 """
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import numpy as np

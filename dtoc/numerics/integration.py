@@ -4,8 +4,6 @@ LSODA switches between Adams and BDF formulas as the equations become stiff (Pet
 on Scientific and Statistical Computing 4, 1983).
 """
 
-from __future__ import annotations
-
 import math
 import threading
 import warnings

@@ -1,7 +1,5 @@
 """How far a policy is from minimising the Hamiltonian, in units of the objective."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property

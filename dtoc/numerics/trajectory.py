@@ -1,7 +1,5 @@
 """States and controls over time, and whatever can be computed from them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property

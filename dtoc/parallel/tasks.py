@@ -5,8 +5,6 @@ from one task to the next. An idle slot steals half of the longest queue (work s
 Leiserson 1999). Tasks travel in small batches, so results come back about as they are finished.
 """
 
-from __future__ import annotations
-
 import pickle
 import threading
 import time

@@ -5,8 +5,6 @@ Where forking is unsafe, loky starts a fresh process. Neither runs the user's sc
 suit scripts with no `__main__` guard.
 """
 
-from __future__ import annotations
-
 import atexit
 import gc
 import multiprocessing

@@ -1,7 +1,5 @@
 """The shape of a problem's fields: which keys exist, and what type each holds."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from collections.abc import Callable, Mapping

@@ -1,7 +1,5 @@
 """Problem files: finding the bundled ones, and reading TOML as people type it."""
 
-from __future__ import annotations
-
 import re
 import tomllib
 from pathlib import Path

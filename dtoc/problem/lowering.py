@@ -1,7 +1,5 @@
 """From a problem's fields to its Model, checking their meaning on the way."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """A problem in the form that solvers use: graphs and numbers, with one strategy chosen."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The expression language: text to graph, by recursive descent. Nothing here is evaluated."""
 
-from __future__ import annotations
-
 import math
 import re
 from functools import lru_cache

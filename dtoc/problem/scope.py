@@ -1,7 +1,5 @@
 """What each name in a problem means, and where it may be used."""
 
-from __future__ import annotations
-
 import graphlib
 import math
 import unicodedata

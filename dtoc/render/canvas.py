@@ -1,7 +1,5 @@
 """Making and saving Matplotlib figures with no screen and no global state."""
 
-from __future__ import annotations
-
 import io
 import textwrap
 from typing import Any

@@ -1,7 +1,5 @@
 """How the cells of a table read, in HTML and LaTeX alike."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Equations for people to read: their sections, the notation of their names, and plain text."""
 
-from __future__ import annotations
-
 import re
 import textwrap
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """Blocks as HTML. Every text is escaped here, and nothing refers to another file or host."""
 
-from __future__ import annotations
-
 import base64
 import math
 import re

@@ -1,7 +1,5 @@
 """Names and equations as LaTeX that pdflatex compiles with standard packages."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from functools import partial

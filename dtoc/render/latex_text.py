@@ -1,7 +1,5 @@
 """Users' text as LaTeX, and the document round it, for pdflatex with standard packages."""
 
-from __future__ import annotations
-
 import unicodedata
 
 from dtoc.render.notation import GREEK

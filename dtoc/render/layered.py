@@ -4,8 +4,6 @@ This is the method of Sugiyama, Tagawa and Toda (1981). Nodes stand in the even 
 has a waypoint in every layer that it passes, so it goes round the nodes and has room for a label.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from graphlib import TopologicalSorter
 from itertools import combinations, pairwise

@@ -4,8 +4,6 @@ Browsers do not break a line within a `math` element. So a long formula is sever
 its outermost signs, and it wraps like text at any width.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from functools import partial
 from html import escape

@@ -1,7 +1,5 @@
 """What the plots share: checking their arguments, lines, legends and grids of panels."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any

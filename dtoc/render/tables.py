@@ -1,7 +1,5 @@
 """A table as files: CSV at full precision, and a LaTeX document."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from dtoc.files import to_csv

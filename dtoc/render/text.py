@@ -1,7 +1,5 @@
 """Numbers, users' text and tables, as every result prints them."""
 
-from __future__ import annotations
-
 import math
 import unicodedata
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """The work behind a report: what is solved, once each, and which section says what."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, wait
 from typing import Any, NamedTuple

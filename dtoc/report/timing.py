@@ -1,7 +1,5 @@
 """Running the parts of a report side by side, each of which is stopped if it takes too long."""
 
-from __future__ import annotations
-
 import math
 import threading
 import time

@@ -1,7 +1,5 @@
 """Turning a judged candidate, or a bare trajectory, into a Solution."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """`dtoc.until_spent`: use a limited stock as if it were unlimited, and stop when it is gone."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Which parts of a study gave a result, and what that makes of the whole."""
 
-from __future__ import annotations
-
 from enum import StrEnum
 
 from dtoc.status import Status

@@ -1,7 +1,5 @@
 """The variants of a problem that a study asks for: a strategy by its name, and more outcomes."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """What a cell is, and the comparisons of text that ignore how it was typed."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from datetime import datetime

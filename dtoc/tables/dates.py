@@ -3,8 +3,6 @@
 General date parsers fill in what is missing and swap day and month cell by cell, hence this one.
 """
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Finding the table among a file's rows: its header, and which rows are data."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Numbers with a decimal point or comma, thousands separators, currency and accountants' signs."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable, Sequence

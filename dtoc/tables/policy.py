@@ -1,7 +1,5 @@
 """A policy from a table: a time column, and a column for each control in use."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Rows of cells from delimited text, a workbook or a DataFrame."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

@@ -1,7 +1,5 @@
 """A table whose columns are read as text, numbers or times only when they are asked for."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager

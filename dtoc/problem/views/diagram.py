@@ -1,7 +1,5 @@
 """Drawing the flows of a model as boxes and arrows. All lengths are in inches."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """A problem as HTML, and as a report's blocks: its flows, its equations and its numbers."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from itertools import chain

@@ -1,7 +1,5 @@
 """The equations that state a problem, ready for any markup."""
 
-from __future__ import annotations
-
 from dtoc.algebra import ZERO, constant, raw, symbol
 from dtoc.problem.problem import Problem
 from dtoc.problem.scope import FINAL_TIME

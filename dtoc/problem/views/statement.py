@@ -1,7 +1,5 @@
 """A problem as its author wrote it, with definitions by name, under the chosen strategy."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from itertools import chain, count
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """How a problem and its parts are named in summaries and figures."""
 
-from __future__ import annotations
-
 from dtoc.problem.model import Control, State
 from dtoc.problem.problem import Problem, model_of
 

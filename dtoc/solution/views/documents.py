@@ -1,7 +1,5 @@
 """A solution as HTML, as a folder of files, and as the blocks of a report's sections."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from functools import partial

@@ -1,7 +1,5 @@
 """Pictures of a solution."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from typing import Any
 

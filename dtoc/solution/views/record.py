@@ -1,7 +1,5 @@
 """The saved form of a Solution: one versioned JSON document."""
 
-from __future__ import annotations
-
 import json
 import math
 import platform

@@ -1,7 +1,5 @@
 """A solution in words."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """`dtoc.compare`: solving each strategy, and ranking them against doing nothing."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -32,13 +32,12 @@ WIDE = 30  # figures that span this factor need a logarithmic axis
 class Comparison(CostEffectiveness):
     """Solved strategies ranked against no control, from `dtoc.compare`.
 
-    It also has the attributes of a `CostEffectiveness`: `convention`, `willingness_to_pay`, `best`,
-    `final` and `steps`.
-
     Attributes
     ----------
     problem : Problem
         What was compared, with any expression given as a cost or effect among its outcomes.
+    convention, willingness_to_pay, best, final, steps
+        As in the result of `dtoc.icer`.
     cost, effect : str or None
         The outcomes that were ranked; None where the problem has none.
     solutions : mapping of str to Solution

@@ -1,7 +1,5 @@
 """The rules of a cost-effectiveness analysis, and applying them within groups."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from collections.abc import Mapping, Sequence

@@ -4,8 +4,6 @@ For extended dominance, see Cantor (1994). The conventions `neighbours` and `ste
 tables of papers on optimal control, which do not remove dominated strategies first.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from enum import StrEnum

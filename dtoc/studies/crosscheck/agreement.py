@@ -1,7 +1,5 @@
 """`dtoc.crosscheck`: the direct solution against the sweep's, with a verdict."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -101,7 +99,7 @@ def crosscheck(
             # It is the reference, so a loose tolerance is for the direct method alone.
             fbsm = solve(problem, method="fbsm", tol=min(tol, 1e-6), **shared)
         except SolveError as error:
-            obstacle = str(error).removeprefix("failed: ")
+            obstacle = error.reason
     thresholds = _thresholds(tol)
     known = direct, fbsm, FrozenDict(pontryagin_residuals(direct)), thresholds
     if fbsm is None:

@@ -4,8 +4,6 @@ The conditions are those of Pontryagin et al. (1962), with path constraints adjo
 Hamiltonian (Hartl, Sethi and Vickson 1995).
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

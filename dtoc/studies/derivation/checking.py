@@ -1,7 +1,5 @@
 """Checking an optimality system that was derived by hand."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from typing import Any

@@ -3,8 +3,6 @@
 Identity is tested at random points, as for polynomials by Schwartz (1980).
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from typing import Any

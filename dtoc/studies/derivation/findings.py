@@ -1,7 +1,5 @@
 """What a check of a hand-derived optimality system returns."""
 
-from __future__ import annotations
-
 from dataclasses import asdict, dataclass
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Every branch of equilibria that can be found along one parameter, and where they change."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

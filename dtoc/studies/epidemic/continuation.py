@@ -1,7 +1,5 @@
 """Following one branch of equilibria by pseudo-arclength continuation (Keller 1977)."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The disease-free equilibrium (`dfe`): the problem's own if that holds, or else one found."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The effective reproduction number: cases per case, were conditions to stay as they are."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

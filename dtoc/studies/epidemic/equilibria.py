@@ -1,7 +1,5 @@
 """Searching for equilibria, and classifying their stability."""
 
-from __future__ import annotations
-
 from enum import StrEnum
 from itertools import islice
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """R0 as a formula. Sizes are checked at every step, and SymPy is never asked to simplify."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import lru_cache, reduce

@@ -1,7 +1,5 @@
 """What a reader should bear in mind about an analysis."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -5,8 +5,6 @@ van den Driessche and Watmough (2002). An elasticity is the normalised forward s
 Chitnis, Hyman and Cushing (2008).
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 

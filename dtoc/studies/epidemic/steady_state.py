@@ -1,7 +1,5 @@
 """Finding one steady state: conserved totals, Newton's method, and integration in time."""
 
-from __future__ import annotations
-
 import warnings
 
 import numpy as np

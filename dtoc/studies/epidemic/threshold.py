@@ -3,8 +3,6 @@
 The direction comes from the centre manifold theorem of Castillo-Chavez and Song (2004).
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from dtoc.algebra import ZERO, gradient, substitute, symbol

@@ -1,7 +1,5 @@
 """The model's value for every row of the data, as one vector."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

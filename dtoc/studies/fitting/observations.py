@@ -1,7 +1,5 @@
 """What was observed: columns of a table, each tied to an expression of the model."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from contextlib import suppress

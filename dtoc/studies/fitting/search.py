@@ -7,8 +7,6 @@ points by several routes, until the least sum found has been reached repeatedly.
 Each descent is SciPy's trust-region reflective method (Branch, Coleman and Li 1999).
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """The observed expressions and their exact derivatives, by the forward sensitivity equations."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Mapping, Sequence
 from itertools import pairwise

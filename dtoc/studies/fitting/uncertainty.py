@@ -4,8 +4,6 @@ They are the Wald intervals of nonlinear regression (Seber and Wild 1989). Where
 variances of their own, degrees of freedom follow Satterthwaite (1946) and Welch (1947).
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """What is estimated: each parameter or initial value with its start and its bounds."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable, Mapping

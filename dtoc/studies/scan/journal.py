@@ -1,7 +1,5 @@
 """A scan's journal: a header that says what is being scanned, then one line of JSON per point."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from collections.abc import Callable, Iterator, Mapping

@@ -3,8 +3,6 @@
 The sample is a Latin hypercube (McKay, Beckman and Conover 1979).
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 import numbers

@@ -1,7 +1,5 @@
 """`dtoc.scan`: a solve, a simulation or R0 at many points."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial

@@ -1,7 +1,5 @@
 """Pictures of a comparison: the cost over time and the efficacy curves."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 from typing import Any

@@ -1,7 +1,5 @@
 """A comparison as text for a terminal."""
 
-from __future__ import annotations
-
 from dtoc.render.text import cell_text, printable
 from dtoc.studies.comparison.result import Comparison
 from dtoc.studies.cost_effectiveness.views.text import RANKING, ranking_text

@@ -1,7 +1,5 @@
 """A cost-effectiveness analysis on a page, and as files."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """The cost-effectiveness plane and its frontier."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """A cost-effectiveness analysis as text for a terminal."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any

@@ -1,7 +1,5 @@
 """The sweep's curves laid over the direct method's."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

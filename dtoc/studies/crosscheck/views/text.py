@@ -1,7 +1,5 @@
 """A cross-check in words."""
 
-from __future__ import annotations
-
 import math
 
 from dtoc.problem.views.text import problem_title

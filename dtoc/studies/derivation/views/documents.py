@@ -1,7 +1,5 @@
 """An optimality system on a page, and as a LaTeX document."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from dtoc.errors import InputError

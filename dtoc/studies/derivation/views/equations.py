@@ -1,7 +1,5 @@
 """An optimality system as equations, ready for any markup."""
 
-from __future__ import annotations
-
 from dtoc.algebra import ZERO, raw
 from dtoc.problem import FINAL_TIME, Problem
 from dtoc.render.formulas import Equation, Section, number_text

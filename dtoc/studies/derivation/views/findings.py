@@ -1,7 +1,5 @@
 """The findings of a check, as text and on a page."""
 
-from __future__ import annotations
-
 from dtoc.render.blocks import Block, Paragraph, Table, sentence
 from dtoc.render.formulas import wrapped
 from dtoc.render.html import fragment

@@ -1,7 +1,5 @@
 """An optimality system as text for a terminal."""
 
-from __future__ import annotations
-
 from dtoc.problem import Problem
 from dtoc.problem.views.equations import definitions_section
 from dtoc.problem.views.text import problem_title

@@ -1,7 +1,5 @@
 """The picture of branches of equilibria."""
 
-from __future__ import annotations
-
 from itertools import groupby, pairwise
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Branches of equilibria, as text and on a page."""
 
-from __future__ import annotations
-
 from itertools import chain, groupby
 
 from dtoc.render.blocks import Paragraph, frame_blocks

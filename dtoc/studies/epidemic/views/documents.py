@@ -1,7 +1,5 @@
 """An analysis on a page, and as files."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Pictures of elasticities and the effective reproduction number."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

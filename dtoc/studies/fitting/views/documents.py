@@ -1,7 +1,5 @@
 """A fit on a page, and as files."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """The picture of a fit: each column with the model's curve, above its residuals."""
 
-from __future__ import annotations
-
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 

@@ -1,7 +1,5 @@
 """A fit in words and figures, for the terminal."""
 
-from __future__ import annotations
-
 from dtoc.render.text import aligned
 from dtoc.studies.fitting.result import Fit, FitStatus
 

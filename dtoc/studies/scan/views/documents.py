@@ -1,7 +1,5 @@
 """A scan on a page, and as files."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from dtoc.files import PathLike, to_csv, to_json, write_files

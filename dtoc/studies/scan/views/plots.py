@@ -1,7 +1,5 @@
 """Pictures of a scan: lines along one name, contours over two, and scatter for anything else."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 from typing import Any

@@ -1,7 +1,5 @@
 """A scan as text for a terminal."""
 
-from __future__ import annotations
-
 from collections import Counter
 
 from dtoc.render.text import aligned, printable
