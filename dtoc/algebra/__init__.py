@@ -12,6 +12,7 @@ from dtoc.algebra.calculus import (
     hessian,
     jacobian,
     ordered,
+    specialise,
     substitute,
     symbols,
 )
@@ -36,6 +37,7 @@ __all__ = [
     "ordered",
     "raw",
     "scalar_function",
+    "specialise",
     "substitute",
     "symbol",
     "symbols",

@@ -58,6 +58,26 @@ def evaluate(root: Node, values: Mapping[Node, float]) -> float:
     return float(result.value)
 
 
+def specialise(roots: Sequence[Node], values: Mapping[Node, float]) -> list[Node]:
+    """`roots` without the terms that `values` make 0, and the exponents that they make 1.
+
+    Those change an expression's form: `u^theta` is then linear, and `(c*x)^1.5` has derivatives.
+    Every other symbol stays, so that values which differ in nothing else give the same graph.
+    """
+    nodes = ordered(roots)
+    known = {leaf: constant(value) for leaf, value in values.items()}
+    numbers = dict(zip(nodes, substitute(nodes, known), strict=True))
+
+    def visit(node: Node, args: list[Node]) -> Node:
+        if numbers[node] is ZERO:
+            return ZERO
+        if node.op == "pow" and numbers[node.args[1]] is ONE:
+            return args[0]
+        return apply(node.op, *args) if args else node
+
+    return fold(roots, visit)
+
+
 def additive_terms(root: Node) -> list[Node]:
     """The terms, with their signs, that add up to `root`."""
     terms, stack = [], [(root, False)]

@@ -9,7 +9,7 @@ from pyomo.core.expr.numeric_expr import NPV_UnaryFunctionExpression, UnaryFunct
 from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression
 from pyomo.dae import ContinuousSet, DerivativeVar
 
-from dtoc.algebra import OPERATIONS, ZERO, Node, fold, substitute
+from dtoc.algebra import OPERATIONS, Node, fold, substitute
 from dtoc.algebra.operations import ARITHMETIC
 from dtoc.direct.collocation import collocate
 from dtoc.direct.layout import Layout
@@ -57,7 +57,6 @@ class _Builder:
         self.points = mesh.points.ravel()
         self.times = self.points.tolist()
         self.controls = [model.controls[index] for index in layout.used]
-        self.off = {c.symbol: ZERO for c in model.controls if c not in self.controls}
         self.knots = mesh.knots(model)
         self.kinds = dict.fromkeys(model.x, "x") | dict.fromkeys(model.u, "u")
         self.simplified: dict[Node, Node] = {}
@@ -129,7 +128,7 @@ class _Builder:
             return item(m.component(kind), symbol.value, t)
 
         if node not in self.simplified:
-            self.simplified[node] = substitute([node], self.off)[0] if self.off else node
+            self.simplified[node] = substitute([node], self.model.unused)[0]
         return _translate(self.simplified[node], leaf)
 
     def given(self, symbol: Node) -> Any:

@@ -70,7 +70,7 @@ def lay_out(model: Model, mesh: Mesh, positive: Array) -> Layout:
     pinned = {finals.get(c.quantity) for c in model.total_constraints if c.relation == "=="}
     for index, constraint in enumerate(model.path_constraints):
         at_points[index, -1] &= constraint.quantity not in pinned
-    used = np.flatnonzero([bool(control.lower or control.upper) for control in model.controls])
+    used = np.flatnonzero([control.in_use for control in model.controls])
     straight = reduced & (mesh.orders == 2)
     return Layout(used, leader.reshape(len(free), own.size), straight, at_points, at_starts, lumped)
 
@@ -90,9 +90,7 @@ def _place(
 ) -> tuple[Array, Array, Array]:
     """Where one path row is imposed: at which points, at which elements' starts; and if lumped."""
     leaves = symbols(row)
-    involved = [
-        i for i, c in enumerate(model.controls) if c.symbol in leaves and (c.lower or c.upper)
-    ]
+    involved = [i for i, c in enumerate(model.controls) if c.symbol in leaves and c.in_use]
     at_points = np.ones(independent.shape[1:], dtype=bool)
     lumped, fixed = reduced[involved].sum(axis=0) > 0, free[involved].sum(axis=0) == 0
     # Radau has no point at an element's start. A full polynomial is right there by extrapolation,

@@ -79,7 +79,7 @@ def _controls(transcription: Transcription, outcome: Outcome, scales: Scales) ->
     nearest = np.where(pressure > 0, program.lower, program.upper)
     distance = np.abs(outcome.values - nearest) / scales.variables
     values = np.where(distance < np.clip(np.abs(pressure), *tuning.SNAP), nearest, outcome.values)
-    u = np.zeros(layout.leader.shape)
+    u = np.repeat(transcription.model.off[:, None], mesh.points.size, axis=1)
     u[layout.used] = values[transcription.columns["u"]].reshape(len(layout.used), mesh.points.size)
     return np.take_along_axis(u, layout.leader, axis=1).reshape(len(u), *mesh.points.shape)
 

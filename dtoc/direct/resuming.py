@@ -53,7 +53,7 @@ def _outline(model: Model) -> tuple[object, ...]:
         model.horizon,
         model.rates,
         model.optimised_functionals,
-        [(c.lower < c.upper, c.start, c.stop, c.hold) for c in model.controls],
+        [(c.lower < c.upper, c.start, c.stop, c.hold, c.off) for c in model.controls],
         [(c.name, c.quantity, c.relation) for c in model.constraints],
     )
 

@@ -49,6 +49,7 @@ def transcribed(model: Model, mesh: Mesh, positive: Array) -> Iterator[Transcrip
     """A transcription for one thread's use: a recent one, if only numbers have changed."""
     layout = lay_out(model, mesh, positive)
     key = (
+        tuple(model.unused.items()),
         (model.path_inputs, model.rates, model.objective, model.sense, model.optimised_functionals),
         tuple((c.name, c.excess, c.relation) for c in model.constraints),
         (mesh.edges.tobytes(), mesh.degree, mesh.knots(model).tobytes(), layout.key),

@@ -193,5 +193,6 @@ def _flattened(curves: Piecewise, shares: Array) -> Piecewise:
 
 def all_controls(grid: Grid, used: Piecewise) -> Piecewise:
     coefficients = np.zeros((len(grid.system.model.controls), *used.coefficients.shape[1:]))
+    coefficients[..., 0] = grid.system.model.off[:, None]
     coefficients[grid.system.used] = used.coefficients
     return Piecewise(used.edges, coefficients)

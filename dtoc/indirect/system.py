@@ -35,11 +35,11 @@ class System:
 
     def __init__(self, model: Model, tf: float | None = None) -> None:
         self.model, self.tf = model, tf or model.horizon.guess
-        self.used = [k for k, c in enumerate(model.controls) if c.lower or c.upper]
+        self.used = [k for k, c in enumerate(model.controls) if c.in_use]
         self.controls = [model.controls[k] for k in self.used]
         self.u = [control.symbol for control in self.controls]
-        known = {leaf: ZERO for leaf in model.u if leaf not in self.u}
-        known |= {leaf: constant(v) for leaf, v in (model.values | {FINAL_TIME: self.tf}).items()}
+        known = {leaf: constant(v) for leaf, v in (model.values | {FINAL_TIME: self.tf}).items()}
+        known |= model.unused
 
         self.integrands = [f.body for f in integrals_of(model)]
         self.x = [*model.x, *(f.symbol for f in integrals_of(model))]

@@ -35,9 +35,13 @@ def textbook(
     t = np.linspace(0, system.tf, steps + 1)[:, None]
     on = np.array([(c.start <= t[:, 0]) & (t[:, 0] <= c.stop) for c in system.controls])
     on = on.reshape(-1, steps + 1).T
-    lower = np.where(on, [control.lower for control in system.controls], 0.0)
-    upper = np.where(on, [control.upper for control in system.controls], 0.0)
-    u = 0 * on if start is None else start(t[:, 0] * start.edges[-1] / system.tf)[system.used].T
+    lower = np.where(on, [control.lower for control in system.controls], model.off[system.used])
+    upper = np.where(on, [control.upper for control in system.controls], model.off[system.used])
+    u = (
+        model.off[system.used] + 0 * on
+        if start is None
+        else start(t[:, 0] * start.edges[-1] / system.tf)[system.used].T
+    )
     u = np.clip(u, lower, upper)
 
     (hamiltonian,) = substitute([system.hamiltonian], dict.fromkeys(system.densities, ZERO))
@@ -108,7 +112,7 @@ def _candidate(system: System, t: Array, table: Array) -> Candidate:
     """Straight lines through the rows of controls, states and costates in `table`."""
     model, n = system.model, len(system.model.states)
     used, x, costates = np.split(table, np.cumsum([len(system.u), len(system.x)]), axis=1)
-    u = np.zeros((len(t), len(model.controls)))
+    u = np.tile(model.off, (len(t), 1))
     u[:, system.used] = used
     edges = merge_edges(model.breakpoints(system.tf), t, closest=1e-9)
 

@@ -42,6 +42,7 @@ _STATUSES = {
     2: (Exit.INFEASIBLE, "Ipopt converged to a point that breaks the constraints"),
     3: (Exit.STALLED, "Ipopt's steps became too small"),
     4: (Exit.UNBOUNDED, "Ipopt's iterates diverged; the objective may be unbounded"),
+    5: (Exit.TIME, "Ipopt was stopped at the time limit"),
     6: (Exit.SOLVED, "Ipopt found a feasible point"),
     -1: (Exit.ITERATIONS, "Ipopt reached its limit on iterations"),
     -2: (Exit.ERROR, "Ipopt could not restore feasibility"),
@@ -81,7 +82,7 @@ class _Callbacks:
     that the evaluation failed, and `intermediate` stops it.
     """
 
-    def __init__(self, scaled: Linear, watch: Callable[[int, float], None]) -> None:
+    def __init__(self, scaled: Linear, watch: Callable[[int, float], bool | None]) -> None:
         self.scaled, self.watch = scaled, watch
         self.rows, self.columns = scaled.jacobian_pattern
         self.split = int(np.searchsorted(self.rows, 1))  # the objective's gradient comes first
@@ -121,7 +122,8 @@ class _Callbacks:
     def intermediate(self, mode: int, iteration: int, objective: float, *_: float) -> bool:
         self.iterations = iteration
         try:
-            self.watch(iteration, objective / self.scaled.weight[0])
+            if self.watch(iteration, objective / self.scaled.weight[0]):
+                return False
         except BaseException as error:
             self.error = error
         return self.error is None
@@ -173,9 +175,12 @@ def solve(
     options: Mapping[str, Any],
     multipliers: Array | None = None,
     log: bool = False,
-    watch: Callable[[int, float], None] = lambda iteration, objective: None,
+    watch: Callable[[int, float], bool | None] = lambda iteration, objective: None,
 ) -> Outcome:
-    """Solve a refreshed program from its values, and from `multipliers` if they are given."""
+    """Solve a refreshed program from its values, and from `multipliers` if they are given.
+
+    `watch` is given each iteration and its objective. It returns True if the time is up.
+    """
     reduction = program.reduction
     columns, rows = reduction.columns, reduction.rows[1:]
     culprit = program.impossible()

@@ -65,7 +65,7 @@ def control_arcs(hamiltonian: Hamiltonian) -> dict[str, tuple[Arc, ...]]:
 def _arcs(hamiltonian: Hamiltonian, index: int, control: Control) -> tuple[Arc, ...]:
     edges, times, u = hamiltonian.edges, hamiltonian.times, hamiltonian.u[index]
     tf = float(edges[-1])
-    if control.lower == control.upper == 0:
+    if not control.in_use:
         return (Arc(ArcKind.OFF.value, 0.0, tf),)
     # The Hamiltonian's own minimum crosses a bound cleanly, where a polynomial oscillates about it.
     unclipped = hamiltonian.unclipped_controls[index]

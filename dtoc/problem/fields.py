@@ -109,7 +109,7 @@ def _strategy(value: Any, place: str) -> Any:
 
 _BOUNDED: dict[str, Check] = {"min": _bound(-math.inf), "max": _bound(math.inf), "label": _text}
 STATE_KEYS: dict[str, Check] = {"initial": _expression, "rate": _expression, **_BOUNDED}
-CONTROL_KEYS = _BOUNDED | dict.fromkeys(("start", "stop", "hold"), _expression)
+CONTROL_KEYS = _BOUNDED | dict.fromkeys(("start", "stop", "hold", "off"), _expression)
 _PROBLEM = _record(
     {
         "format": _format,

@@ -69,7 +69,7 @@ class _Lowering:
             formulas=self.formulas,
             states=states,
             controls=tuple(
-                c if c.name in in_use else replace(c, lower=0.0, upper=0.0) for c in controls
+                c if c.name in in_use else replace(c, lower=c.off, upper=c.off) for c in controls
             ),
             horizon=horizon,
             functionals=tuple(self.functionals.values()),
@@ -156,7 +156,9 @@ class _Lowering:
     def control(self, name: str, entry: Mapping[str, Any], horizon: Horizon) -> Control:
         place = f"controls.{name}"
         lower, upper = self.bounds(entry, place)
-        start, stop, hold = self.numbers(entry, place, start=0, stop=math.inf, hold=math.inf)
+        start, stop, hold, off = self.numbers(
+            entry, place, start=0, stop=math.inf, hold=math.inf, off=0
+        )
         if start < 0:
             raise InputError(f"{place}.start: must be 0 or later, not {start:g}")
         if stop < start:
@@ -175,7 +177,9 @@ class _Lowering:
                     f"raise that above {time:g}"
                 )
         held = hold if "hold" in entry else None
-        return Control(name, entry.get("label", ""), symbol(name), lower, upper, start, stop, held)
+        return Control(
+            name, entry.get("label", ""), symbol(name), lower, upper, start, stop, held, off
+        )
 
     def strategy(self, chosen: str | Sequence[str] | None) -> Sequence[str]:
         """The controls in use. Every strategy is checked, not only the chosen one."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dtoc.algebra import Node, array_function, evaluate, substitute, symbol, symbols
+from dtoc.algebra import Node, array_function, constant, evaluate, substitute, symbol, symbols
 from dtoc.problem.scope import FINAL_TIME, TIME, Scope
 
 Array = np.ndarray[Any, np.dtype[Any]]
@@ -25,7 +25,7 @@ class State:
 
 @dataclass(frozen=True)
 class Control:
-    """A control that the strategy leaves out has `lower == upper == 0`."""
+    """A control that the strategy leaves out has `lower == upper == off`."""
 
     name: str
     label: str
@@ -35,6 +35,11 @@ class Control:
     start: float = 0.0
     stop: float = math.inf
     hold: float | None = None  # periods count from `start`
+    off: float = 0.0  # the value that means no intervention
+
+    @property
+    def in_use(self) -> bool:
+        return not self.lower == self.upper == self.off
 
     def period(self, times: Array) -> Array:
         """Which period of a held control each time lies in."""
@@ -138,6 +143,16 @@ class Model:
         return np.array([evaluate(state.initial, self.values) for state in self.states])
 
     @cached_property
+    def off(self) -> Array:
+        """Each control's value for no intervention."""
+        return np.array([control.off for control in self.controls], dtype=float)
+
+    @cached_property
+    def unused(self) -> dict[Node, Node]:
+        """The value of each control that the strategy leaves out, by its symbol."""
+        return {c.symbol: constant(c.off) for c in self.controls if not c.in_use}
+
+    @cached_property
     def path_constraints(self) -> tuple[Constraint, ...]:
         return tuple(constraint for constraint in self.constraints if constraint.path)
 
@@ -206,7 +221,7 @@ class Model:
         """0, `tf`, and the times between at which a window or a held period makes a jump."""
         times = [0.0]
         for control in self.controls:
-            if control.lower or control.upper:
+            if control.in_use:
                 times += [control.start, control.stop]
                 if control.hold is not None and control.start < tf:
                     times += list(np.arange(control.start, min(control.stop, tf), control.hold))
@@ -216,7 +231,7 @@ class Model:
     def control_bounds(self, edges: Array) -> tuple[Array, Array]:
         """Each control's bounds on each interval between `edges`, which hold the breakpoints."""
         middles = (edges[:-1] + edges[1:]) / 2
-        bounds = np.zeros((2, len(self.controls), len(middles)))
+        bounds = np.tile(self.off[:, None], (2, 1, len(middles)))
         for index, control in enumerate(self.controls):
             on = (control.start <= middles) & (middles < control.stop)
             bounds[:, index, on] = [[control.lower], [control.upper]]

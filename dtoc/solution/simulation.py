@@ -101,8 +101,8 @@ def simulate(
 
 
 def control_levels(model: Model, controls: Mapping[str, float | str] | None) -> Array:
-    """One checked, constant value for each of the model's controls: 0 where none is given."""
-    levels = np.zeros(len(model.controls))
+    """One checked, constant value for each of the model's controls: off where none is given."""
+    levels = model.off.copy()
     for name, source in (controls or {}).items():
         index = _index(model, name)
         with located(f"control {name}"):
@@ -126,15 +126,15 @@ def _source(value: Any) -> float | str:
 
 
 def _check_bounds(model: Model, index: int, values: Array, times: Array | None = None) -> None:
-    """Refuse values outside a control's bounds, other than rounding or 0, which means off."""
+    """Refuse values outside a control's bounds, other than rounding or its `off` value."""
     control = model.controls[index]
     margin = 1e-6 * np.abs(values).max(initial=0)
     inside = (values >= control.lower - margin) & (values <= control.upper + margin)
-    wrong = ~(inside | (values == 0)) | ~np.isfinite(values)
+    wrong = ~(inside | (values == control.off)) | ~np.isfinite(values)
     if wrong.any():
         when = "" if times is None or np.ptp(values) == 0 else f" at t = {times[wrong][0]:g}"
         cause = f"is outside its bounds [{control.lower:g}, {control.upper:g}]"
-        if control.lower == control.upper == 0:
+        if not control.in_use:
             cause = "is given, but the strategy does not use this control"
         raise InputError(f"control {control.name}: {values[wrong][0]:g}{when} {cause}")
 
@@ -198,6 +198,7 @@ def _policy(model: Model, names: list[str], given: Piecewise) -> Piecewise:
     edges = merge_edges(model.breakpoints(tf), given.edges)
     fine, middles = given.on_edges(edges), (edges[:-1] + edges[1:]) / 2
     coefficients = np.zeros((len(model.controls), *fine.coefficients.shape[1:]))
+    coefficients[..., 0] = off = model.off[:, None]
     lower, upper = model.control_bounds(edges)
     for row, name in enumerate(names):
         index = _index(model, name)
@@ -210,5 +211,5 @@ def _policy(model: Model, names: list[str], given: Piecewise) -> Piecewise:
             coefficients[index, on, 0] = given(control.start + periods + 1e-9 * tf)[row]
         values = Piecewise(edges, coefficients[index : index + 1]).at_fractions(_ENDS)
         _check_bounds(model, index, values.ravel(), spread(edges, _ENDS).ravel())
-    # Off is 0 even for a control whose min is above that.
-    return Piecewise(edges, coefficients).clipped(np.minimum(lower, 0), np.maximum(upper, 0))
+    # Off may lie outside the bounds.
+    return Piecewise(edges, coefficients).clipped(np.minimum(lower, off), np.maximum(upper, off))

@@ -32,13 +32,13 @@ class Limit(NamedTuple):
 
 
 class Statement:
-    """Controls that the strategy leaves out are written as 0, and simplified away."""
+    """Controls that the strategy leaves out are written as their `off` values, and simplified away."""
 
     def __init__(self, problem: Problem) -> None:
         self.model, self._fields = model_of(problem), problem.to_dict()
         model, scope = self.model, self.model.scope
         self.controls = controls_in_use(problem)
-        self.off = {c.symbol: ZERO for c in model.controls if c not in self.controls}
+        self.off = model.unused
         self._inlined = dict(self.off)
         self.definitions: dict[Node, Node] = {}
         """Each after those that it uses."""

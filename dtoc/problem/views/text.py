@@ -16,4 +16,4 @@ def labelled(entry: State | Control) -> str:
 
 
 def controls_in_use(problem: Problem) -> list[Control]:
-    return [control for control in model_of(problem).controls if control.lower or control.upper]
+    return [control for control in model_of(problem).controls if control.in_use]

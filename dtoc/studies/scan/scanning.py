@@ -217,7 +217,7 @@ class _Work:
         if values:
             problem = problem.with_parameters(values)
         if self.strategy_axis is not None:
-            unused = {c.name for c in model_of(problem).controls if c.lower == c.upper == 0}
+            unused = {c.name for c in model_of(problem).controls if not c.in_use}
             controls = {name: value for name, value in controls.items() if name not in unused}
         return problem, controls
 
