@@ -1,7 +1,10 @@
 """Reports and equations in a real browser."""
 
 import shutil
+from base64 import b64encode
+from pathlib import Path
 
+import matplotlib as mpl
 import pytest
 
 import dtoc
@@ -57,11 +60,29 @@ def test_the_check_notices_a_page_that_fetches(visit, tmp_path):
     assert any("missing.png" in event for event in visit(tmp_path / "page.html", PHONE)[1])
 
 
-def test_long_equations_wrap_on_a_phone(visit, tmp_path):
+def set_in(page, font):
+    """Set the whole page in one of Matplotlib's fonts, which every machine has."""
+    data = Path(mpl.get_data_path(), "fonts", "ttf", f"{font}.ttf").read_bytes()
+    page.evaluate(
+        """async data => {
+            const bytes = Uint8Array.from(atob(data), letter => letter.charCodeAt(0));
+            document.fonts.add(await new FontFace("given", bytes).load());
+        }""",
+        b64encode(data).decode(),
+    )
+    page.add_style_tag(content="* { font-family: given !important; }")
+
+
+@pytest.mark.parametrize(
+    "font", [None, "STIXGeneral", "DejaVuSerif", "DejaVuSerif-Bold", "DejaVuSans", "DejaVuSansMono"]
+)
+def test_long_equations_wrap_on_a_phone(visit, tmp_path, font):
     problem = dtoc.load("resources")
     blocks = [*model.statement(problem), *model.optimality_system(problem)]
     (tmp_path / "page.html").write_text(html.page("", [], {"all": blocks}, ""), encoding="utf-8")
     page, events = visit(tmp_path / "page.html", PHONE)
+    if font:
+        set_in(page, font)
     hidden = page.locator(".equations").evaluate_all(
         "e => e.map(b => b.scrollWidth - b.clientWidth)"
     )
