@@ -30,7 +30,9 @@ def strategies(out: Output) -> None:
         ("C", "u1", "about 58"),
         ("C", "u2", "63"),
     ]:
-        days = full_effort(solutions[name], control)
+        # The last day barely counts in the objective, so the default tolerance leaves it coarse.
+        fine = dtoc.solve(solutions[name].problem, start=solutions[name], tol=1e-8)
+        days = full_effort(fine, control)
         out.versus(f"Days of full effort, {name}, `{control}`", printed, days, 3)
     out.versus("Least cost", "C", table.cost.idxmin())
     out.versus("Least ICER", "C", comparison.best)

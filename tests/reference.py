@@ -8,3 +8,15 @@ REFERENCE = json.loads((ROOT / "benchmarks" / "reference.json").read_text())
 PAPERS = list(REFERENCE["strategies"])
 STRATEGIES = [(name, s) for name in PAPERS for s in REFERENCE["strategies"][name] if s != "none"]
 LITERATURE = ROOT / "benchmarks" / "problems"
+
+# The day on which a control leaves its upper bound, by model, strategy and control.
+# tests/benchmarks/test_reference.py computes them with CasADi, to 0.01.
+FULL_EFFORT = {
+    ("screening", "B", "u1"): 17.01,
+    ("screening", "C", "u2"): 4.95,
+    ("screening", "D", "u3"): 36.94,
+    ("awareness", "A", "u1"): 69.41,
+    ("awareness", "B", "u2"): 69.74,
+    ("awareness", "C", "u1"): 9.76,
+    ("awareness", "C", "u2"): 10.11,
+}

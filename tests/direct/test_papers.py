@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dtoc
-from tests.reference import PAPERS, REFERENCE, STRATEGIES
+from tests.reference import FULL_EFFORT, PAPERS, REFERENCE, STRATEGIES
 
 
 def optimum(name, strategy):
@@ -73,11 +73,11 @@ def test_the_costates_of_an_independent_sweep():
     assert costates.iloc[-1].tolist() == pytest.approx([0] * 5, abs=1e-9)
 
 
-@pytest.mark.parametrize(("strategy", "control", "days"), [("B", "u1", 17.0), ("D", "u3", 36.9)])
-def test_days_of_full_effort(strategy, control, days):
+@pytest.mark.parametrize(("strategy", "control"), [("B", "u1"), ("D", "u3")])
+def test_days_of_full_effort(strategy, control):
     first, second = dtoc.solve(dtoc.load("screening").with_strategy(strategy)).arcs[control][:2]
     assert (first.kind, first.start, second.kind) == ("max", 0, "interior")
-    assert first.stop == pytest.approx(days, abs=0.1)
+    assert first.stop == pytest.approx(FULL_EFFORT["screening", strategy, control], abs=0.05)
 
 
 @pytest.mark.parametrize("elements", [3, 10, 20])

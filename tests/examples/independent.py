@@ -3,12 +3,12 @@
 import pandas as pd
 from pytest import approx
 
-from tests.reference import REFERENCE
+from tests.reference import FULL_EFFORT, REFERENCE
 
 
-def days(value):
-    """These independent figures have one decimal, and lie up to 0.11 below both methods."""
-    return approx(value, abs=0.12)
+def days(*case):
+    """To half of the last digit, a tenth of a day, that the pages print for most of them."""
+    return approx(FULL_EFFORT[case], abs=0.05)
 
 
 def close(value, rel=1e-5):
@@ -17,9 +17,9 @@ def close(value, rel=1e-5):
 
 FIGURES = {
     "screening": {
-        "Days of full effort, B": days(17.0),
-        "Days of full effort, C": days(4.9),
-        "Days of full effort, D": days(36.9),
+        "Days of full effort, B": days("screening", "B", "u1"),
+        "Days of full effort, C": days("screening", "C", "u2"),
+        "Days of full effort, D": days("screening", "D", "u3"),
         "Order of cases averted, rising": "D, B, F, C, G, E, A",
         "Order of the burden that remains, rising": "A, E, G, C, F, B, D",
         "Order of cost, rising": "A, E, G, C, F, B, D",
@@ -36,10 +36,10 @@ FIGURES = {
         "Bifurcation, `nu` = 0.2": "backward",
     },
     "awareness": {
-        "Days of full effort, A, `u1`": days(69.3),
-        "Days of full effort, B, `u2`": days(69.7),
-        "Days of full effort, C, `u1`": days(9.7),
-        "Days of full effort, C, `u2`": days(10.1),
+        "Days of full effort, A, `u1`": days("awareness", "A", "u1"),
+        "Days of full effort, B, `u2`": days("awareness", "B", "u2"),
+        "Days of full effort, C, `u1`": days("awareness", "C", "u1"),
+        "Days of full effort, C, `u2`": days("awareness", "C", "u2"),
         "R0 at u = (1, 1)": approx(0.018443, abs=5e-7),
         "R0 with no control": close(0.715351),
     },
