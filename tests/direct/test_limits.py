@@ -36,7 +36,8 @@ def test_the_constrained_references_and_their_prices(entry):
     assert solution.objective == pytest.approx(entry["objective"], rel=entry["rtol"])
     limit, price = float(entry["constraints"][0].split("<=")[1]), solution.shadow_prices["limit"]
     assert worst_excess(solution, "limit") <= 1e-5 * limit
-    assert price == pytest.approx(entry.get("shadow_price", price), rel=0.02)
+    if "shadow_price" in entry:  # the others have only the difference quotient below
+        assert price == pytest.approx(entry["shadow_price"], rel=0.02)
     # One more unit, not one less: at u1 + u2 + u3 <= 1 the controls' own bounds make those differ.
     eased = solution.problem.with_parameters({"limit.limit": 1.002 * limit})
     change = dtoc.solve(eased, start=solution).objective - solution.objective
@@ -241,7 +242,7 @@ def test_an_optimum_replays_is_feasible_and_beats_constant_policies(seed):
         levels = {u: k * controls[u]["max"] for u, k in zip(problem.strategy, shares, strict=True)}
         constant = dtoc.simulate(problem, levels)
         feasible += [] if any(constant.violations.values()) else [constant.objective]
-    assert solution.objective <= min(feasible, default=math.inf) * (1 + 1e-6)
+    assert solution.objective <= min(feasible) * (1 + 1e-6)
 
 
 def test_a_saddle_is_not_called_optimal():

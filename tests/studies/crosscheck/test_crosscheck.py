@@ -97,7 +97,8 @@ def test_a_free_final_time_gives_the_residuals(run):
         None,
     )
     assert "final time is free" in result.json["reason"]
-    assert all(residual < 1e-5 for residual in result.json["residuals"].values())
+    for key in ("stationarity", "adjoint", "transversality"):
+        assert result.json["residuals"][key] < 1e-5
 
 
 def test_residuals_grow_on_a_coarse_mesh(screening):
