@@ -10,8 +10,10 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 
+import pandas as pd
+
 import dtoc
-from benchmarks import machine, reporting
+from benchmarks import machine, reference, reporting
 from benchmarks.bench import Bench
 from benchmarks.findings import Findings
 from benchmarks.sections import TITLES
@@ -25,9 +27,14 @@ CAP, OWN_CAP = 5.0, 60.0
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Gives 0 even if a target is missed, 1 if a section could not finish, and 2 for bad input."""
+    """Gives 0 even if a target is missed, and 2 for bad input.
+
+    Gives 1 if a section could not finish, or a figure of the reference is not confirmed.
+    """
     args = _parser().parse_args(arguments)
     try:
+        if args.check_reference is not None:
+            return _check_reference(args)
         if args.docs:
             if args.sections or args.problem:
                 raise InputError("--docs: measures nothing; run the sections first, without it")
@@ -61,7 +68,28 @@ def _parser() -> argparse.ArgumentParser:
         help=f"stop a peer or a sweep after this long ({CAP:g}; with --problem, {OWN_CAP:g})",
     )
     add("--docs", action="store_true", help=f"rewrite the results in docs/{PAGE.name} from DIR")
+    add(
+        "--check-reference",
+        nargs="*",
+        metavar="ENTRY",
+        help="compute reference.json again with CasADi, or only entries such as 'screening A'",
+    )
     return parser
+
+
+def _check_reference(args: argparse.Namespace) -> int:
+    others = [args.sections, args.problem, args.strategy, args.quick, args.docs]
+    if any(others) or args.cap is not None:
+        raise InputError("--check-reference: goes with no other option but --out")
+    entries, path, rows = reference.entries(args.check_reference), args.out / "reference.csv", []
+    for row in reference.check(entries):
+        rows.append(row)
+        write_file(path, pd.DataFrame(rows).to_csv(index=False))
+        line = "{entry}, {figure}: {verdict}: {computed:.9g} against {recorded:.9g} {trouble}"
+        print(line.format_map(row).rstrip(), flush=True)
+    agreed = sum(row["verdict"] == "agrees" for row in rows)
+    print(f"{agreed} of {len(rows)} figures agree. The table is {path}")
+    return int(agreed < len(rows))
 
 
 def _chosen(args: argparse.Namespace) -> dict[str, Callable[[Bench], Findings]]:

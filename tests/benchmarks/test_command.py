@@ -70,6 +70,8 @@ def test_the_page_is_rewritten_from_separate_runs(main, tmp_path, monkeypatch):
         (["--strategy", "A"], "needs --problem"),
         (["--cap", "nan"], "--cap"),
         (["--docs"], "needs saved results"),
+        (["--check-reference", "screening Z"], "no entry 'screening Z'"),
+        (["scan", "--check-reference"], "no other option"),
     ],
 )
 def test_bad_input(main, capsys, arguments, message):
