@@ -1,6 +1,7 @@
 """A solve's settings, and the limits on them."""
 
 import numbers
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from itertools import pairwise
@@ -24,6 +25,13 @@ def check_count(name: str, value: object, least: int, most: int) -> None:
         )
 
 
+def check_seconds(name: str, value: object) -> None:
+    """Refuse anything but None or a time above 0."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if value is not None and not (real and value > 0):  # type: ignore[operator]
+        raise InputError(f"{name}: must be above 0 seconds, not {quoted(value)}")
+
+
 @dataclass(frozen=True)
 class Settings:
     """The arguments of `dtoc.solve` that a saved solution records."""
@@ -37,6 +45,8 @@ class Settings:
     seed: int = 0
     options: dict[str, Any] = field(default_factory=dict)
     log: bool = False
+    time_limit: float | None = None
+    began: float = field(default_factory=time.monotonic)
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -53,12 +63,13 @@ class Settings:
             raise InputError("mesh: is for the direct method; a sweep takes `elements`")
         check_count("starts", self.starts, 1, 1000)
         check_count("seed", self.seed, 0, 2**63 - 1)
+        check_seconds("time_limit", self.time_limit)
 
     def _checked_mesh(self, mesh: Sequence[float]) -> list[float]:
         if self.elements is not None:
             raise InputError("mesh: give either mesh or elements, not both")
         try:
-            times = [float(time) for time in mesh]
+            times = [float(each) for each in mesh]
         except (TypeError, ValueError):
             raise InputError(f"mesh: expected a list of times, not {quoted(mesh)}") from None
         if not (2 <= len(times) <= MAX_ELEMENTS + 1 and all(a < b for a, b in pairwise(times))):
@@ -69,5 +80,9 @@ class Settings:
     def fixed_mesh(self) -> bool:
         return self.elements is not None or self.mesh is not None
 
+    @property
+    def out_of_time(self) -> bool:
+        return self.time_limit is not None and time.monotonic() - self.began > self.time_limit
+
     def to_dict(self) -> dict[str, Any]:
-        return {key: value for key, value in asdict(self).items() if key != "log"}
+        return {key: value for key, value in asdict(self).items() if key not in ("log", "began")}

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from dtoc.errors import DtocError, InfeasibleError, InputError, SolveError
@@ -27,6 +28,7 @@ def solve(
     log: bool = False,
     progress: Callable[[str], None] | None = None,
     check: bool = True,
+    time_limit: float | None = None,
 ) -> Solution:
     """Find a locally optimal policy, and verify it by an independent replay.
 
@@ -63,11 +65,15 @@ def solve(
         Called with a line of text as the work goes on.
     check : bool, default True
         With False, a result that is not ``optimal`` is returned instead of raised.
+    time_limit : float, optional
+        Seconds after which no more is tried. The last policy is then still replayed, which takes a
+        little longer. By default the work is bounded by a count, and not by the clock.
 
     Returns
     -------
     Solution
-        The policy, its states and costates, and its certificate.
+        The policy, its states and costates, and its certificate. If no optimum was verified, the
+        best feasible policy that was replayed, with its true objective.
 
     Raises
     ------
@@ -100,15 +106,20 @@ def solve(
     """
     began = time.perf_counter()
     model_of(problem)
-    settings = Settings(method, tol, elements, mesh, degree, starts, seed, dict(options or {}), log)
+    settings = Settings(
+        method, tol, elements, mesh, degree, starts, seed, dict(options or {}), log, time_limit
+    )
     if start is not None and not (
         isinstance(start, Solution)
         and (start.problem.states, start.problem.controls) == (problem.states, problem.controls)
     ):
         raise InputError("start: must be a Solution of a problem with the same states and controls")
     report = progress or (lambda text: None)
-    fallback = [lambda: _sweep(problem, report)] * (method == "direct")
-    solution = solver_of(method)(problem, settings, start, report, *fallback)
+    if method == "direct":
+        sweep = partial(_sweep, problem, settings, report)
+        solution = solver_of(method)(problem, settings, start, report, sweep)
+    else:
+        solution = solver_of(method)(problem, settings, start, report)
     solution = replace(solution, settings=settings.to_dict(), seconds=time.perf_counter() - began)
     if check and solution.status != Status.OPTIMAL:
         error = InfeasibleError if solution.status == Status.INFEASIBLE else SolveError
@@ -127,9 +138,10 @@ def solver_of(method: str) -> Callable[..., Solution]:
     return solve_indirect
 
 
-def _sweep(problem: Problem, progress: Progress) -> Solution | None:
+def _sweep(problem: Problem, settings: Settings, progress: Progress) -> Solution | None:
     """A start for the direct method when its own have failed. The two tend to fail differently."""
     try:
-        return solve(problem, method="fbsm", progress=progress)
+        own = Settings("fbsm", time_limit=settings.time_limit, began=settings.began)
+        return solver_of(own.method)(problem, own, None, progress)
     except DtocError:
         return None

@@ -12,12 +12,14 @@ from dtoc.algebra.calculus import (
     hessian,
     jacobian,
     ordered,
+    quotients,
     specialise,
     substitute,
     symbols,
 )
 from dtoc.algebra.codegen import array_function, scalar_function
 from dtoc.algebra.graph import ONE, ZERO, Node, constant, raw, symbol, total
+from dtoc.algebra.limits import limits
 from dtoc.algebra.operations import OPERATIONS, apply
 
 __all__ = [
@@ -34,7 +36,9 @@ __all__ = [
     "gradient",
     "hessian",
     "jacobian",
+    "limits",
     "ordered",
+    "quotients",
     "raw",
     "scalar_function",
     "specialise",

@@ -93,6 +93,25 @@ def additive_terms(root: Node) -> list[Node]:
     return terms
 
 
+@lru_cache(maxsize=1024)
+def quotients(root: Node) -> tuple[tuple[Node, Node], ...]:
+    """Each dividend in `root`, with each factor of its divisor."""
+    found, nodes = [], ordered([root])
+    stack = [node.args for node in nodes if node.op == "div"]
+    stack += [(ONE, n.args[0]) for n in nodes if n.op == "pow" and _is_negative(n.args[1])]
+    while stack:
+        dividend, divisor = stack.pop()
+        if divisor.op in ("mul", "neg", "pow"):
+            stack += [(dividend, factor) for factor in divisor.args[: 1 + (divisor.op == "mul")]]
+        else:
+            found.append((dividend, divisor))
+    return tuple(found)
+
+
+def _is_negative(node: Node) -> bool:
+    return node.op == "neg" or (node.op == "constant" and node.value < 0)
+
+
 def gradient(root: Node, variables: Sequence[Node]) -> tuple[Node, ...]:
     """The derivative of `root` by each of `variables`."""
     return _gradient(root, tuple(variables))

@@ -13,6 +13,7 @@ from typing import Any
 from dtoc.algebra.calculus import ordered
 from dtoc.algebra.graph import Node
 from dtoc.algebra.operations import OPERATIONS
+from dtoc.algebra.overflow import overflow_free
 
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
 _MAX_INLINE_LENGTH = 300  # keeps nesting far below the limit of Python's parser
@@ -48,6 +49,7 @@ def _generate(
         if names:
             lines.append(f" {', '.join(names)}, = g{g}")
 
+    outputs = tuple(overflow_free(outputs))
     nodes = ordered(outputs)
     uses = Counter([*outputs, *(arg for node in nodes for arg in node.args)])
     for index, node in enumerate(nodes):

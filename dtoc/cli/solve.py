@@ -16,6 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_tol(parser)
     add("--elements", type=int, metavar="N", help="a fixed uniform mesh; default: adaptive")
     add("--degree", type=int, metavar="K", help="Radau points per element (default 3)")
+    add("--time-limit", type=float, metavar="SECONDS", help="then give the best policy so far")
     add("--starts", type=int, default=1, metavar="N", help="try N starts, and list the optima")
     add("--seed", type=int, default=0, help="of the random starts (default 0)")
     add_repeatable(parser, "--option", "NAME=VALUE", "an option for Ipopt, or for the sweep")
@@ -51,6 +52,7 @@ def run(args: argparse.Namespace) -> Result:
             log=args.log,
             progress=progress,
             check=False,
+            time_limit=args.time_limit,
         )
         document, text, baseline = solution.to_dict(), str(solution), None
         if args.baseline is not None:

@@ -37,7 +37,8 @@ class Attempts:
     @cached_property
     def simulated(self) -> list[Trajectory]:
         self.runs.progress("simulating constant policies")
-        return constant_starts(self.model)
+        self.runs.replayed += (starts := constant_starts(self.model))
+        return starts
 
     @cached_property
     def starts(self) -> list[Trajectory]:
@@ -53,7 +54,7 @@ class Attempts:
     def mesh_and_guess(self, start: Trajectory, parts: int = 1) -> tuple[Mesh, Guess]:
         mesh = first_mesh(start, self.nominal, self.runs.settings)
         edges = subdivide(mesh.edges, 1 if self.runs.settings.fixed_mesh else parts)
-        return mesh.with_edges(edges), perturbed(self.model, guess_from(start))
+        return mesh.with_edges(edges), perturbed(self.model, guess_from(start), self.nominal)
 
     def cold(
         self, start: Trajectory, parts: int = 1, options: Mapping[str, Any] = FrozenDict()

@@ -180,6 +180,15 @@ class _Builder:
                 m, "line", (m.controls, m.points), members, line, self.lazy, uniform=True
             )
 
+        if members := where(layout.joined, self.mesh.edges[:-1]):
+
+            def join(name: Any, t: Any) -> Any:
+                return item(m.u_start, name, t) == item(m.u, name, t)
+
+            add_constraints(
+                m, "join", (m.controls, m.points), members, join, self.lazy, uniform=True
+            )
+
     def add_path_constraints(self) -> None:
         """`path` holds at collocation points, and `path_start` at the start of their element."""
         m, model, degree = self.block, self.model, self.mesh.degree
@@ -188,11 +197,14 @@ class _Builder:
         rows = dict(zip([*names, *m.peak], path_rows(model), strict=True))
         if not rows:
             return
+        m.margin = Param(names, initialize=0.0, mutable=True)
         m.limits = Set(initialize=list(rows))
         extrapolation = interpolation(radau(degree)[0], np.zeros(1))[0].tolist()
 
         def rule(key: Any, t: Any, control: Callable[[str], Any] | None = None) -> Any:
-            excess = self.path(rows[key], t, control) - (0 if key in relations else m.peak[key])
+            excess = self.path(rows[key], t, control) - (
+                m.margin[key] if key in relations else m.peak[key]
+            )
             return _limited(excess, relations.get(key, "<="))
 
         def rule_at_start(key: Any, t: Any) -> Any:
@@ -232,6 +244,24 @@ class _Builder:
         m.total = Constraint([constraint.name for constraint in model.total_constraints])
         for constraint in model.total_constraints:
             m.total[constraint.name] = _limited(total(constraint.excess), constraint.relation)
-        m.objective = Objective(
-            expr=total(model.objective), sense=minimize if model.sense > 0 else maximize
-        )
+        objective = total(model.objective)
+        if len(self.layout.damped):
+            objective = objective + model.sense * self.proximal_term()
+        m.objective = Objective(expr=objective, sense=minimize if model.sense > 0 else maximize)
+
+    def proximal_term(self) -> Any:
+        """The distance of linear controls and their switches from centres fixed at the guess."""
+        m, names = self.block, [self.model.controls[index].name for index in self.layout.damped]
+        m.damping = Param(names, initialize=0.0, mutable=True)
+        m.u_centre = Var(m.controls, m.points, dense=False)
+        add_members(m.u_centre, [(name, t) for name in names for t in self.times])
+
+        def distance(t: Any) -> Any:
+            squares = (
+                m.damping[n] * (item(m.u, n, t) - item(m.u_centre, n, t)) ** 2 for n in names
+            )
+            return item(m.weight, t) * sum(squares)
+
+        m.knot_centre, m.knot_damping = (Var(range(len(self.knots))) for _ in range(2))
+        moves = sum(m.knot_damping[k] * (m.knot[k] - m.knot_centre[k]) ** 2 for k in m.knot_centre)
+        return summation(m.points, distance, self.lazy) + moves

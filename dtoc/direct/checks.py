@@ -7,6 +7,7 @@ from dtoc.direct import tuning
 from dtoc.direct.start import frozen_start
 from dtoc.errors import InputError
 from dtoc.numerics.optimality import peaks_of
+from dtoc.numerics.undefined import undefined_rate
 from dtoc.problem import Model
 from dtoc.settings import DEGREE, Settings
 
@@ -23,10 +24,8 @@ def check_supported(model: Model, settings: Settings) -> None:
         if mesh[0] != 0 or not np.isclose(mesh[-1], nearest, atol=0):
             raise InputError(f"mesh: must run from 0 to the final time, {model.horizon.guess:g}")
     levels = frozen_start(model, tuning.GENERIC_EFFORT).controls(0.0)
-    rates = model.path_function(model.rates)(0.0, model.initial, levels, model.horizon.guess)
-    for state, rate in zip(model.states, rates, strict=True):
-        if not np.isfinite(rate):
-            raise InputError(f"states.{state.name}.rate: is not a finite number at t = 0")
+    if reason := undefined_rate(model, 0.0, model.initial, levels, model.horizon.guess):
+        raise InputError(reason)
     # A peak is a variable that bounds its body from above, so something must push it down.
     peaks, ones = [f.symbol for f in peaks_of(model)], np.ones(len(model.functionals))
     uses = [("the objective", model.sense * model.objective, "<=")]

@@ -14,6 +14,15 @@ from dtoc.direct.mesh import radau
 from dtoc.numerics.optimality import Hamiltonian, Multipliers, functional_weights
 from dtoc.numerics.piecewise import Piecewise
 from dtoc.numerics.trajectory import Trajectory
+from dtoc.problem import Array
+
+
+def final_costates(own: Trajectory, totals: Array) -> Array:
+    """The transversality conditions, given the multipliers of the constraints that hold once."""
+    model = own.model
+    finals = [f for f in model.optimised_functionals if f.kind == "final"]
+    slopes = own.at([slope for f in finals for slope in gradient(f.body, model.x)], own.tf)
+    return functional_weights(own, totals, finals) @ slopes.reshape(len(finals), len(model.x))
 
 
 def joined(own: Trajectory, multipliers: Multipliers) -> Multipliers:
@@ -24,12 +33,7 @@ def joined(own: Trajectory, multipliers: Multipliers) -> Multipliers:
     residual wherever the mesh is too coarse for the costates. Where a state limit binds they
     really do jump, and are left as they are.
     """
-    model, costates = own.model, multipliers.costates
-    finals = [f for f in model.optimised_functionals if f.kind == "final"]
-    slopes = own.at([slope for f in finals for slope in gradient(f.body, model.x)], own.tf)
-    weights = functional_weights(own, multipliers.totals, finals)
-    last = weights @ slopes.reshape(len(finals), len(model.x))
-
+    costates, last = multipliers.costates, final_costates(own, multipliers.totals)
     ends = costates.at_fractions(np.array([0.0, 1.0]))
     jumps = np.column_stack([ends[:, 1:, 0], last]) - ends[..., 1]
     jumps[:, Hamiltonian(own, multipliers).limited] = 0

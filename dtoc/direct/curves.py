@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from dtoc.direct.mesh import Mesh
+from dtoc.nlp.ipopt import Exit
 from dtoc.numerics.optimality import Multipliers
 from dtoc.numerics.piecewise import Piecewise
 from dtoc.problem import Array
@@ -15,6 +16,8 @@ class Guess:
     states: Piecewise
     controls: Piecewise
     multipliers: Multipliers | None = None
+    scale: float = 0.0  # of the objective, if that is known
+    damping: float = 0.0  # the share of the objective for moving a linear control by its size
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +26,8 @@ class Nominal:
 
     positive: Array  # for each state, whether its equation keeps it from falling below 0
     sizes: Array  # for each state, a size to go by where the guess is 0 throughout
-    objective_floor: float
+    controls: Array  # for each control, the same
+    objective: float  # and for the objective
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,16 +36,20 @@ class Iterate:
 
     mesh: Mesh
     objective: float
+    scale: float  # what errors in the objective are relative to
+    bias: (
+        Array  # on each element, the most that the proximal term adds to the stationarity residual
+    )
     states: Piecewise
     controls: Piecewise  # through the values at the points; between them it may leave its bounds
     multipliers: Multipliers
     prices: Piecewise
-    badly_scaled: bool  # it ended far from the guess that set its scales and guards
+    badly_scaled: bool  # its objective ended far from that of the guess, which set the scales
     guarded: Array  # (states, elements): a guard against negative states is in play there
     unsettled: bool  # a switch, or the final time, ended on the bound of its trust region
     failure: str  # empty if Ipopt converged
-    at_iteration_limit: bool  # it only ran out of iterations
+    exit: Exit
 
     @property
     def guess(self) -> Guess:
-        return Guess(self.states, self.controls, self.multipliers)
+        return Guess(self.states, self.controls, self.multipliers, self.scale)

@@ -5,7 +5,7 @@ Numerica 10, with the costates as the dual solution.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from dtoc.direct import tuning
 from dtoc.direct.curves import Iterate, Nominal
 from dtoc.direct.mesh import Mesh, radau
 from dtoc.direct.policy import by_element
-from dtoc.direct.scaling import own_rates, state_scales
+from dtoc.direct.scaling import state_scales
 from dtoc.numerics.optimality import (
     Hamiltonian,
     functional_weights,
@@ -22,7 +22,8 @@ from dtoc.numerics.optimality import (
     integrals_of,
     peaks_of,
 )
-from dtoc.numerics.piecewise import gauss, spread, subdivide
+from dtoc.numerics.piecewise import Piecewise, gauss, spread, subdivide
+from dtoc.numerics.resolution import own_rates
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Array
 
@@ -31,7 +32,8 @@ from dtoc.problem import Array
 class Indicator:
     """An error on each element, in units of what is allowed.
 
-    Cutting an element in `n` divides its error by about `n**order`. The errors of a `summed`
+    Cutting an element in `n` divides its error by about `n**order`; an infinite order marks an
+    error that is not the mesh's. The errors of a `summed`
     indicator add up; otherwise only the worst counts.
     """
 
@@ -60,18 +62,16 @@ class Indicator:
 
 
 def estimate(
-    hamiltonian: Hamiltonian, iterate: Iterate, nominal: Nominal, scale: float, tol: float
+    hamiltonian: Hamiltonian, iterate: Iterate, nominal: Nominal, tol: float
 ) -> dict[str, Indicator]:
-    """The indicators of `iterate`, whose objective has the size `scale`."""
-    own = hamiltonian.trajectory
+    """The indicators of `iterate`."""
+    own, scale = hamiltonian.trajectory, iterate.scale or nominal.objective
     model, mesh, degree = own.model, iterate.mesh, iterate.mesh.degree
     points, weights = gauss(degree + tuning.EXTRA_POINTS)
     weights = own.states.widths[:, None] * weights
-    integrands = [f.body for f in integrals_of(model)]
-    n = len(model.states)
-    rates, decay, bodies = np.split(
-        own.sample([*model.rates, *own_rates(model), *integrands], points), [n, 2 * n]
-    )
+    integrands, n = [f.body for f in integrals_of(model)], len(model.states)
+    sampled = own.sample([*model.rates, *own_rates(model), *integrands], points)
+    rates, decay, bodies = np.split(sampled, [n, 2 * n])
 
     def integrated(values: Array) -> Array:
         return by_element(mesh.edges, own.edges, (values * weights).sum(axis=-1), np.add)
@@ -79,10 +79,10 @@ def estimate(
     # The residual of the equations, weighted by the costates, is the error in the objective.
     residuals = rates - own.states.derivative().at_fractions(points)
     costates = hamiltonian.multipliers.costates(spread(own.edges, points))
-    at_points = Trajectory(model, iterate.states, iterate.controls).sample(
+    solved = Trajectory(model, iterate.states, iterate.controls).sample(
         integrands, radau(degree)[0]
     )
-    quadrature = integrated(bodies) - (at_points * mesh.weights).sum(axis=-1)
+    quadrature = integrated(bodies) - (solved * mesh.weights).sum(axis=-1)
     objective = integrated((costates * residuals).sum(axis=0))
     objective += integral_weights(own, iterate.multipliers.totals) @ quadrature
 
@@ -91,49 +91,60 @@ def estimate(
     importance = np.abs(iterate.multipliers.costates.at_fractions(points)).max(axis=-1) / scale
     sizes = state_scales(iterate.states.at_fractions(points), nominal, importance)
     inside = integrated(np.abs(residuals)) / (2 * degree) * memory / sizes
-    drift = np.abs(integrated(residuals)) * memory / sizes
+    visible = np.minimum(tuning.BRIEF * mesh.widths / own.tf, 1)
+    states = inside.max(axis=0) * visible / (tuning.STATE_SHARE * tol**0.5)
 
-    visible = np.minimum(tuning.BRIEF * mesh.widths / own.tf, 1)  # a passing error matters less
+    allowed = scale * tol
+    gaps = hamiltonian.gaps / (allowed * tuning.CONTROL_SHARE)
+    biases = np.minimum(gaps, iterate.bias / (allowed * tuning.CONTROL_SHARE))
     smooth = min(2 * degree - 1, tuning.SMOOTH_ORDER)
+    cornered = min(smooth, tuning.CORNER_ORDER)
     found = {
-        "objective": Indicator(np.abs(objective) / (scale * tol), smooth, True),
-        "controls": Indicator(
-            hamiltonian.gaps / (scale * tol * tuning.CONTROL_SHARE),
-            min(smooth, tuning.CORNER_ORDER),
-            True,
-        ),
-        "states": Indicator(
-            inside.max(axis=0) * visible / (tuning.STATE_SHARE * tol**0.5), degree + 1, False
-        ),
+        "objective": Indicator(np.abs(objective) / allowed, smooth, True),
+        "controls": Indicator(gaps - biases, cornered, True),
+        "damping": Indicator(biases, np.inf, True),
+        "states": Indicator(states, degree + 1, False),
         "guards": Indicator(tuning.GUARD_ERROR * iterate.guarded.max(axis=0), 2, False),
     }
     if peaks := peaks_of(model):
         bulges = own.piece_peaks([f.body for f in peaks]) - hamiltonian.peak_levels[:, None]
         bulges = by_element(mesh.edges, own.edges, np.maximum(bulges, 0), np.maximum)
         errors = np.abs(functional_weights(own, iterate.multipliers.totals, peaks)) @ bulges
-        found["peaks"] = Indicator(
-            errors / (scale * tol * tuning.PEAK_SHARE), min(degree, tuning.CONTACT_ORDER), False
-        )
+        errors /= allowed * tuning.PEAK_SHARE
+        found["peaks"] = Indicator(errors, min(degree, tuning.CONTACT_ORDER), False)
     worth = np.abs(iterate.multipliers.totals) / scale
-    found |= _constraint_indicators(own, mesh, inside * sizes, drift, quadrature, worth, tol)
+    found |= _constraint_indicators(own, mesh, inside * sizes, quadrature, worth, tol)
+    if any(value > -tuning.NEARLY_BINDS for value in own.violations.values()):
+        added = np.abs(_local_errors(own, mesh, rates, points)) * memory / sizes
+        drift = np.minimum(added, inside).max(axis=0) / tol
+        found["drift"] = Indicator(drift, cornered, True)
+    unknown = tuning.UNKNOWN_ERROR
     return {
-        name: Indicator(
-            np.nan_to_num(each.errors, nan=tuning.UNKNOWN_ERROR, posinf=tuning.UNKNOWN_ERROR),
-            each.order,
-            each.summed,
-        )
+        name: replace(each, errors=np.nan_to_num(each.errors, nan=unknown, posinf=unknown))
         for name, each in found.items()
     }
 
 
+def _local_errors(own: Trajectory, mesh: Mesh, rates: Array, points: Array) -> Array:
+    """The error that each element adds to each state, by Picard iteration from its start.
+
+    The residual's own integral would miss it: on a linear equation, Radau's rule makes that 0.
+    """
+    times, u = spread(own.edges, points), own.controls.at_fractions(points)
+    begins = mesh.edges[np.searchsorted(mesh.edges[1:-1], own.edges[:-1], side="right")]
+    starts, function = own.states(begins), own.model.path_function(own.model.rates)
+    gains = Piecewise.through(own.edges, points, rates).antiderivative()
+    most = 2 * np.abs(rates).max(axis=-1, keepdims=True)
+    for _ in range(mesh.degree):
+        x = gains.at_fractions(points) + (starts - gains(begins))[..., None]
+        # A stiff element diverges, and would swamp the others in the running integral.
+        rates = np.clip(np.nan_to_num(function(times, x, u, own.tf)), -most, most)
+        gains = Piecewise.through(own.edges, points, rates).antiderivative()
+    return np.diff(gains(mesh.edges) - own.states(mesh.edges))
+
+
 def _constraint_indicators(
-    own: Trajectory,
-    mesh: Mesh,
-    inside: Array,
-    drift: Array,
-    quadrature: Array,
-    worth: Array,
-    tol: float,
+    own: Trajectory, mesh: Mesh, inside: Array, quadrature: Array, worth: Array, tol: float
 ) -> dict[str, Indicator]:
     """Constraints must hold on the true trajectory, between the points too, to a few `tol`.
 
@@ -150,19 +161,11 @@ def _constraint_indicators(
     for constraint, price in zip(model.total_constraints, worth, strict=True):
         if own.violations[constraint.name] > -tuning.NEARLY_BINDS:
             errors = own.totals(gradient(constraint.excess, integrals)) @ quadrature
-            budgets = np.maximum(
-                budgets,
-                np.abs(errors) * max(1 / own.sizes[constraint.name], tuning.PRICE_WEIGHT * price),
-            )
-    binding = any(value > -tuning.NEARLY_BINDS for value in own.violations.values())
+            weight = max(1 / own.sizes[constraint.name], tuning.PRICE_WEIGHT * price)
+            budgets = np.maximum(budgets, np.abs(errors) * weight)
     return {
         "limits": Indicator(broken / allowed, min(mesh.degree, tuning.CONTACT_ORDER), False),
         "budgets": Indicator(budgets / allowed, min(mesh.degree, tuning.CORNER_ORDER), True),
-        "drift": Indicator(
-            binding * drift.max(axis=0) / (tuning.DRIFT_SHARE * allowed),
-            min(2 * mesh.degree - 1, tuning.CORNER_ORDER),
-            True,
-        ),
     }
 
 
@@ -176,7 +179,7 @@ def refined(
     parts = np.ones(mesh.size)
     for name, indicator in indicators.items():
         aim = aims.get(name, 1)
-        if indicator.level > tuning.REFINE_ABOVE * aim:
+        if indicator.level > tuning.REFINE_ABOVE * aim and np.isfinite(indicator.order):
             parts = np.maximum(parts, indicator.parts(tuning.REFINE_TO * aim))
     parts[mesh.widths < tuning.SHORTEST * mesh.edges[-1] * tuning.MAX_PARTS] = 1
     parts = np.clip(parts, 1, tuning.MAX_PARTS).astype(int)

@@ -86,7 +86,7 @@ def to_pyomo(
         transcription = Transcription(
             model, chosen, lay_out(model, chosen, nominal.positive), False
         )
-        scales, _ = load(transcription, guess_from(start), nominal, logarithmic=False)
+        scales, _ = load(transcription, guess_from(start), nominal, False, settings.tol)
 
     block, program = transcription.block, transcription.program
     block.scaling_factor = Suffix(direction=Suffix.EXPORT)

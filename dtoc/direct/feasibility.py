@@ -7,6 +7,8 @@ optimum above zero, and no start leads to a lower one.
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from dtoc.direct import tuning
 from dtoc.direct.conflicts import explained
 from dtoc.direct.curves import Nominal
@@ -67,9 +69,12 @@ def _least_relaxation(
     elastic = relaxed(model, {name: sizes[name] for name in names}, -tuning.ROOM)
     # One more than the share, so that the tolerance is relative to the limits and not to the share.
     elastic = replace(elastic, objective=1 + RELAXATION, sense=1.0)
-    nominal = replace(nominal, objective_floor=0.0)
+    nominal = replace(nominal, controls=np.append(nominal.controls, 1.0), objective=1.0)
     # The user's mesh and options are for the user's problem.
-    runs = replace(runs, settings=Settings(log=runs.settings.log), spent=0)
+    own = Settings(
+        log=runs.settings.log, time_limit=runs.settings.time_limit, began=runs.settings.began
+    )
+    runs = replace(runs, settings=own, spent=0, lost=0, replayed=[])
     best = None
     # The elastic problem has local optima too, so three unlike starts are tried.
     ranked = sorted(starts, key=lambda start: start.violation)

@@ -4,11 +4,11 @@ import numpy as np
 
 from dtoc.direct import tuning
 from dtoc.direct.curves import Nominal
+from dtoc.direct.efforts import effort_ranges
+from dtoc.direct.layout import switching
 from dtoc.direct.mesh import Mesh, radau
 from dtoc.direct.scaling import state_scales
-from dtoc.direct.start import effort_ranges
 from dtoc.numerics.forcing import forcing_edges
-from dtoc.numerics.optimality import linear_controls
 from dtoc.numerics.piecewise import Piecewise, gauss, merge_edges, spread, subdivide
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.settings import DEGREE, Settings
@@ -26,7 +26,7 @@ def first_mesh(
     if settings.fixed_mesh:
         times = np.array(settings.mesh or np.linspace(0, tf, (settings.elements or 0) + 1))
         edges = merge_edges(breakpoints, times * (tf / times[-1]), closest=tuning.SHORTEST)
-        return Mesh.plain(model, edges, degree, linear_controls(model))
+        return Mesh.plain(model, edges, degree, switching(model))
 
     count = np.clip(
         _control_authority(start, nominal) * tf / tuning.E_FOLDS, tuning.FEWEST_ELEMENTS, most
@@ -44,7 +44,7 @@ def first_mesh(
         edges = subdivide(edges, 1 + rough)
     # Costates fall to their final values at the end, and the controls with them, often abruptly.
     edges = np.union1d(edges, tf - (tf - edges[-2]) * np.array(tuning.FINAL_CUTS))
-    return Mesh.plain(model, edges, degree, linear_controls(model))
+    return Mesh.plain(model, edges, degree, switching(model))
 
 
 def _control_authority(start: Trajectory, nominal: Nominal) -> float:

@@ -1,12 +1,14 @@
 """Which values of the controls are tied to others, and where each path constraint is imposed."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from dtoc.algebra import ZERO, Node, symbols
+from dtoc.algebra import ZERO, Node, gradient, symbols
+from dtoc.direct import tuning
 from dtoc.direct.mesh import Mesh
-from dtoc.numerics.optimality import path_rows
+from dtoc.numerics.optimality import linear_controls, path_rows
 from dtoc.problem import TIME, Array, Model
 
 
@@ -17,9 +19,11 @@ class Layout:
     used: Array  # the controls that are not off throughout
     leader: Array  # (controls, points): the point whose value each one takes, often itself
     straight: Array  # (controls, elements): the control is a line from the element's start
+    joined: Array  # (controls, elements): and that line begins where the one before it ends
     at_points: Array  # (path rows, points)
     at_starts: Array  # (path rows, elements)
     lumped: Array  # (path rows, elements): the multiplier means something only as a total
+    damped: Array  # the controls that have a proximal term
 
     @property
     def tied(self) -> Array:
@@ -36,11 +40,19 @@ class Layout:
 
     @property
     def key(self) -> tuple[bytes, ...]:
-        arrays = (self.used, self.leader, self.straight, self.at_points, self.at_starts)
+        arrays = (
+            self.used,
+            self.leader,
+            self.straight,
+            self.joined,
+            self.at_points,
+            self.at_starts,
+            self.damped,
+        )
         return tuple(array.tobytes() for array in arrays)
 
 
-def lay_out(model: Model, mesh: Mesh, positive: Array) -> Layout:
+def lay_out(model: Model, mesh: Mesh, positive: Array, damped: bool = False) -> Layout:
     """`positive` says which states the equations themselves keep from falling below 0."""
     free = np.less(*mesh.bounds(model))
     own = np.arange(mesh.points.size).reshape(mesh.points.shape)
@@ -72,7 +84,55 @@ def lay_out(model: Model, mesh: Mesh, positive: Array) -> Layout:
         at_points[index, -1] &= constraint.quantity not in pinned
     used = np.flatnonzero([control.in_use for control in model.controls])
     straight = reduced & (mesh.orders == 2)
-    return Layout(used, leader.reshape(len(free), own.size), straight, at_points, at_starts, lumped)
+    # Lines that were free to jump could saw, and Ipopt would chase what the mesh makes of that.
+    jumps = mesh.switches | np.isin(
+        np.arange(mesh.size + 1), mesh.nearest(model.breakpoints(mesh.edges[-1]))
+    )
+    joined = (
+        straight
+        & np.roll(straight, 1, axis=1)
+        & ~jumps[:-1]
+        & switching(model)[:, None]
+        & tuning.JOIN
+    )
+    linear = np.flatnonzero(linear_controls(model) & free.any(axis=1) & damped)
+    return Layout(
+        used,
+        leader.reshape(len(free), own.size),
+        straight,
+        joined,
+        at_points,
+        at_starts,
+        lumped,
+        linear,
+    )
+
+
+def switching(model: Model) -> Array:
+    """Which controls enter linearly, and are free to take steps on a mesh.
+
+    One that is held between two constraints, or to an equality, must follow their curves instead.
+    """
+    free = np.array([c.hold is None and c.lower < c.upper for c in model.controls], dtype=bool)
+    curved = [not symbols(c.excess).isdisjoint([TIME, *model.x]) for c in model.path_constraints]
+    return linear_controls(model) & free & ~opposed(model)[curved].any(axis=0)
+
+
+@lru_cache(maxsize=16)
+def opposed(model: Model) -> Array:
+    """By path constraint and control, whether that limits it from one side and another from the other.
+
+    The two may coincide, and leave no interior.
+    """
+    rows, tf = [c.excess for c in model.path_constraints], model.horizon.guess
+    slopes = model.path_function([slope for row in rows for slope in gradient(row, model.u)])
+    x, u = (
+        np.where(model.initial == 0, 1, model.initial),
+        np.clip(1, *np.reshape([(c.lower, c.upper) for c in model.controls], (-1, 2)).T),
+    )
+    signs = np.sign(slopes(tf / 2, x, u, tf)).reshape(len(rows), len(model.u))
+    equality = np.array([c.relation == "==" for c in model.path_constraints], dtype=bool)[:, None]
+    return (signs != 0) & (equality | ((signs > 0).any(axis=0) & (signs < 0).any(axis=0)))
 
 
 def implied_constraints(model: Model, positive: Array) -> list[int]:

@@ -4,33 +4,44 @@ from typing import Any
 
 import numpy as np
 
+from dtoc.algebra import ZERO, gradient, substitute
 from dtoc.direct import tuning
+from dtoc.direct.costates import final_costates
 from dtoc.direct.curves import Guess, Nominal
+from dtoc.direct.layout import opposed
 from dtoc.direct.mesh import radau
-from dtoc.direct.scaling import control_scales, own_rates, state_scales
+from dtoc.direct.scaling import control_scales, state_scales
 from dtoc.direct.transcription import Transcription
 from dtoc.nlp.coordinates import Scales
-from dtoc.numerics.certificate import objective_scale
-from dtoc.numerics.optimality import integral_weights, integrals_of, path_rows, peaks_of
+from dtoc.numerics.optimality import (
+    integral_weights,
+    integrals_of,
+    path_rows,
+    peaks_of,
+)
+from dtoc.numerics.resolution import objective_scale, own_rates
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Array
 
 
 def load(
-    transcription: Transcription, guess: Guess, nominal: Nominal, logarithmic: bool
+    transcription: Transcription, guess: Guess, nominal: Nominal, logarithmic: bool, tol: float
 ) -> tuple[Scales, Array | None]:
     """Set the model's parameters, bounds and values. Gives the scales, and any multipliers."""
-    loader = _Loader(transcription, guess, nominal)
+    loader = _Loader(transcription, guess, nominal, tol)
     anchors = loader.set_states(logarithmic)
     loader.set_controls()
     loader.set_knots()
     loader.set_totals()
+    loader.set_margins(tol)
     rows = transcription.by_row(loader.row_sizes, loader.unit / tuning.OBJECTIVE_SIZE)
     return Scales(loader.sizes, rows, anchors), loader.multipliers()
 
 
 class _Loader:
-    def __init__(self, transcription: Transcription, guess: Guess, nominal: Nominal) -> None:
+    def __init__(
+        self, transcription: Transcription, guess: Guess, nominal: Nominal, tol: float
+    ) -> None:
         self.transcription, self.guess, self.nominal = transcription, guess, nominal
         self.model, self.mesh = model, mesh = transcription.model, transcription.mesh
         self.layout = transcription.layout
@@ -47,8 +58,8 @@ class _Loader:
             guess.controls(mesh.points - tuning.INSIDE * mesh.weights), self.lower, self.upper
         )
         self.own = Trajectory(model, mesh.through_nodes(self.x), mesh.through_points(self.u))
-        unit = objective_scale(self.own.objective, nominal.objective_floor)
-        self.unit = unit if 0 < unit < np.inf else 1.0
+        unit = guess.scale or objective_scale(self.own, tol)
+        self.unit = unit if 0 < unit < np.inf else nominal.objective
 
     def set(
         self,
@@ -67,23 +78,36 @@ class _Loader:
     def set_states(self, logarithmic: bool) -> Array | None:
         """Gives each row's anchor, if the coordinates are to be `logarithmic`."""
         mesh, positive, x = self.mesh, self.nominal.positive[:, None], self.x
-        importance = None
         if self.guess.multipliers is not None:
-            costates = self.guess.multipliers.costates(mesh.points, before=True)
-            importance = np.abs(costates).max(axis=-1) / self.unit
+            costates = np.abs(self.guess.multipliers.costates(mesh.points, before=True)).max(
+                axis=-1
+            )
+        else:  # only their final values are known
+            costates = np.abs(
+                final_costates(self.own, np.zeros(len(self.model.total_constraints)))
+            )[:, None]
+        importance = costates / self.unit
         sizes = np.repeat(
             state_scales(mesh.nodes(x), self.nominal, importance), mesh.degree, axis=1
         )
-        guards = np.where(positive, -tuning.GUARD * _from_zero(sizes), -np.inf)
-        sizes = sizes * np.where(positive & logarithmic, tuning.LINEAR_BELOW, 1)
         # An equation's terms are of the state's size over the element's length, unless it is stiff.
-        decay = -np.nan_to_num(
-            self.own.sample(own_rates(self.model), radau(mesh.degree)[0]), neginf=0
+        sampled = self.own.sample(
+            [*own_rates(self.model), *self.model.rates], radau(mesh.degree)[0]
         )
-        rates = sizes * np.maximum(1 / mesh.widths[:, None], decay / tuning.STIFF).reshape(
-            sizes.shape
-        )
+        decay, wanted = np.split(np.nan_to_num(sampled, posinf=0, neginf=0), 2)
+        pace = np.maximum(1 / mesh.widths[:, None], -decay / tuning.STIFF).reshape(sizes.shape)
         slopes = self.own.states.derivative()(np.append(0, mesh.points), before=True)
+        # The guess tells nothing of values below its own error: no scale is finer than that.
+        errors = np.abs(wanted.reshape(sizes.shape) - slopes[:, 1:]) / pace
+        errors = np.repeat(errors.reshape(decay.shape).max(axis=-1), mesh.degree, axis=1)
+        errors = np.minimum(tuning.GUESS_ERRORS * errors, sizes.max(axis=1, keepdims=True))
+        guards = np.where(positive, -tuning.GUARD * _from_zero(np.maximum(sizes, errors)), -np.inf)
+        if logarithmic:
+            # What a control adds to a state is linear in that control, and its logarithm is not.
+            linear = np.maximum(tuning.LINEAR_BELOW * sizes, tuning.INFLOW * self.inflows() / pace)
+            sizes = np.where(positive, linear, sizes)
+        sizes = np.maximum(sizes, errors)
+        rates = sizes * pace
 
         self.set("x", x, _from_zero(sizes), guards, fixed=np.arange(x.shape[1]) == 0)
         self.set("dxdt", slopes, _from_zero(rates))
@@ -94,13 +118,33 @@ class _Loader:
         anchors = np.where(positive, self.transcription.columns["x"].reshape(x.shape), -1)[:, 1:]
         return self.transcription.by_row(dict.fromkeys(equations, anchors), -1)
 
+    def inflows(self) -> Array:
+        """How much the controls can add to each state's rate where that state is 0."""
+        model, slopes = self.model, []
+        for x, rate in zip(model.x, model.rates, strict=True):
+            slopes += gradient(substitute([rate], {x: ZERO})[0], model.u)
+        values = np.abs(
+            np.nan_to_num(self.own.sample(slopes, radau(self.mesh.degree)[0]), posinf=0, neginf=0)
+        )
+        room = np.minimum(
+            self.upper - self.lower, control_scales(model, self.u, self.nominal)[:, None, None]
+        )
+        values = values.reshape(len(model.x), *self.u.shape) * room
+        return values.sum(axis=1).reshape(len(model.x), -1)
+
     def set_controls(self) -> None:
         mesh, layout, u, lower, upper = self.mesh, self.layout, self.u, self.lower, self.upper
-        sizes = control_scales(self.model, u)[:, None, None] + 0 * u
+        sizes = control_scales(self.model, u, self.nominal)[:, None, None] + 0 * u
         self.set("u", *(a[layout.used] for a in (u, sizes, lower, upper, lower == upper)))
         starts = self.guess.controls(mesh.edges[:-1] + tuning.INSIDE * mesh.widths)[..., None]
-        at_starts = (np.clip(starts, lower, upper), sizes[..., :1], lower, upper)
+        own = np.where(layout.joined[..., None], np.inf, 0)  # a second bound would repeat the first
+        at_starts = (np.clip(starts, lower, upper), sizes[..., :1], lower - own, upper + own)
         self.set("u_start", *(array[layout.straight] for array in at_starts))
+        self.set("u_centre", u[layout.damped], sizes[layout.damped], fixed=True)
+        for index in layout.damped:
+            weight = self.guess.damping * self.unit / (mesh.edges[-1] * sizes[index, 0, 0] ** 2)
+            self.transcription.block.damping[self.model.controls[index].name] = weight
+        self.row_sizes["join"] = sizes[layout.joined, 0]
         sizes = sizes.reshape(layout.leader.shape)
         self.row_sizes |= {"tie": sizes[layout.tied], "line": sizes[layout.on_line]}
 
@@ -118,13 +162,20 @@ class _Loader:
         upper[-1] = horizon.upper
         sizes = np.minimum(np.append(np.inf, room), np.append(room, np.inf))
         self.set("knot", times, sizes, lower, upper, ~moves)
+        if len(self.layout.damped):
+            weights = mesh.switches[knots] * self.guess.damping * self.unit / (times[-1] * sizes)
+            self.set("knot_centre", times, sizes, fixed=True)
+            self.set("knot_damping", weights, sizes, fixed=True)
 
     def set_totals(self) -> None:
         model, own, layout = self.model, self.own, self.layout
         measured = dict(zip(model.functionals, np.nan_to_num(own.functionals), strict=True))
         integrals = np.array([measured[f] for f in integrals_of(model)])
         peaks = np.array([measured[f] for f in peaks_of(model)])
-        self.set("integral", integrals, _size_of(integrals))
+        # One whose integrand changes sign may come to 0, and is no smaller a sum for that.
+        bodies = own.sample([f.body for f in integrals_of(model)], radau(self.mesh.degree)[0])
+        areas = _size_of(np.nan_to_num(np.abs(bodies) * self.mesh.weights).sum(axis=(1, 2)))
+        self.set("integral", integrals, areas)
         self.set("peak", peaks, _size_of(peaks))
 
         # A limit's size, or the guess's distance from it where that is more.
@@ -135,9 +186,19 @@ class _Loader:
         self.row_sizes |= {
             "path": path.reshape(layout.at_points.shape)[layout.at_points],
             "path_start": path[..., 0][layout.at_starts],
-            "quadrature": _size_of(integrals),
+            "quadrature": areas,
             "total": np.fmax([own.sizes[c.name] for c in model.total_constraints], totals),
         }
+
+    def set_margins(self, tol: float) -> None:
+        """Ipopt needs an interior, so limits that may coincide are each eased by a hair."""
+        for c, pinches in zip(
+            self.model.path_constraints, opposed(self.model).any(axis=1), strict=True
+        ):
+            if pinches and c.relation != "==":
+                self.transcription.block.margin[c.name] = (
+                    tuning.MARGIN_SHARE * tol * self.own.sizes[c.name]
+                )
 
     def multipliers(self) -> Array | None:
         """The guess's multipliers, row by row."""

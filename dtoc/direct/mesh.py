@@ -91,6 +91,10 @@ class Mesh:
         """The edges between which time stretches evenly. None, if no edge can move."""
         if not (model.horizon.free or self.switches.any()):
             return np.empty(0, dtype=int)
-        breakpoints = model.breakpoints(self.edges[-1])
-        nearest = np.abs(self.edges[:, None] - breakpoints).argmin(axis=0)
-        return np.union1d(nearest, np.flatnonzero(self.switches))
+        return np.union1d(
+            self.nearest(model.breakpoints(self.edges[-1])), np.flatnonzero(self.switches)
+        )
+
+    def nearest(self, times: Array) -> Array:
+        """The index of the edge nearest to each of `times`."""
+        return np.searchsorted(self.edges[:-1] + self.widths / 2, times)

@@ -18,7 +18,7 @@ from dtoc.direct.resuming import keep_warm
 from dtoc.direct.runs import Runs
 from dtoc.direct.search import search
 from dtoc.errors import located
-from dtoc.problem import Problem, model_of, origin_of
+from dtoc.problem import Problem, model_of, origin_of, presolved
 from dtoc.settings import Progress, Settings
 from dtoc.solution.assembly import from_trajectory, from_verdict
 from dtoc.solution.result import Solution
@@ -32,7 +32,7 @@ def solve_direct(
     progress: Progress,
     sweep: Sweep = lambda: None,
 ) -> Solution:
-    model, runs = model_of(problem), Runs(settings, progress)
+    model, runs = presolved(model_of(problem)), Runs(settings, progress)
     with located(origin_of(problem)):
         check_supported(model, settings)
     with np.errstate(all="ignore"):  # a wild iterate is judged by its certificate
@@ -81,6 +81,7 @@ def _solution(problem: Problem, attempt: Attempt, runs: Runs) -> Solution:
         attempt.verdict,
         iterate.failure,
         _advice(attempt, runs.settings),
+        runs.replayed,
         _warm_start=keep_warm(iterate, attempt.nominal) if attempt.passed else None,
         **_effort(runs, elements=iterate.mesh.size, degree=iterate.mesh.degree),
     )

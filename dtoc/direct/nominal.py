@@ -6,22 +6,35 @@ import numpy as np
 
 from dtoc.direct import tuning
 from dtoc.direct.curves import Nominal
-from dtoc.direct.start import control_constraints, frozen_start
+from dtoc.direct.efforts import control_constraints, effort_ranges
+from dtoc.direct.start import frozen_start
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Array, Model
 
 
 def nominal_values(model: Model, starts: Sequence[Trajectory]) -> Nominal:
-    samples = np.hstack([s.states(np.linspace(0, s.tf, tuning.SIZE_SAMPLES)) for s in starts])
-    sizes = np.abs(samples).max(axis=1)
-    sizes = np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=np.inf) if sizes.any() else 1)
-    # What an objective of no special merit comes to; unstable dynamics must not inflate it.
-    objectives = [np.median([abs(start.objective) for start in starts])]
-    objectives += [abs(frozen_start(model, effort).objective) for effort in tuning.TYPICAL_EFFORTS]
-    typical = min((size for size in objectives if 0 < size < np.inf), default=1.0)
-    return Nominal(
-        _positive_states(model, samples, sizes), sizes, tuning.OBJECTIVE_FLOOR * float(typical)
+    paths = np.array([s.states(np.linspace(0, s.tf, tuning.SIZE_SAMPLES)) for s in starts])
+    # The least among the starts, so that one which runs away does not inflate them.
+    sizes = _least_positive(np.abs(paths).max(axis=-1))
+    sizes = np.where(np.isfinite(sizes), sizes, sizes.min() if np.isfinite(sizes.min()) else 1)
+    objectives = [abs(start.objective) for start in starts]
+    objective = _least_positive(np.array([*objectives, abs(frozen_start(model, 1).objective)]))
+    (lower, upper), used = (
+        effort_ranges(model),
+        np.abs(starts[0].controls.coefficients).max(axis=(1, 2)),
     )
+    controls = np.where(used > tuning.NEGLIGIBLE * (upper - lower), used, upper - lower)
+    positive = _positive_states(model, np.hstack(list(paths)), sizes)
+    return Nominal(
+        positive,
+        sizes,
+        np.where(controls > 0, controls, 1),
+        float(np.nan_to_num(objective, posinf=1)),
+    )
+
+
+def _least_positive(values: Array) -> Array:
+    return values.min(axis=0, where=values > 0, initial=np.inf)
 
 
 def _positive_states(
@@ -34,8 +47,10 @@ def _positive_states(
     # Corners matter most: the other states at 0, and controls at their bounds.
     shares = np.clip(2 * generator.random((len(sizes) + len(model.u), count)) - 0.5, 0, 1)
     x = samples[:, generator.integers(0, samples.shape[1], count)] * shares[: len(sizes)]
-    bounds = np.array([[c.lower, c.upper] for c in model.controls]).reshape(-1, 2)
-    lower, upper = np.clip(bounds, -tuning.FAR, tuning.FAR).T[..., None]
+    bounds = np.array([[c.lower, c.upper] for c in model.controls]).reshape(-1, 2).T
+    ends = np.array(effort_ranges(model))
+    far = ends + tuning.FAR * (ends - ends[::-1])
+    lower, upper = np.where(np.isinf(bounds), far, bounds)[..., None]
     u = lower + shares[len(sizes) :] * (upper - lower)
     allowed = (model.path_function(control_constraints(model))(t, x, u, tf) <= 0).all(axis=0)
 

@@ -9,13 +9,15 @@ from dtoc.direct.curves import Iterate
 from dtoc.direct.mesh import Mesh, radau
 from dtoc.direct.transcription import Transcription
 from dtoc.nlp.coordinates import Scales
-from dtoc.nlp.ipopt import Exit, Outcome
+from dtoc.nlp.ipopt import Outcome
 from dtoc.numerics.optimality import Multipliers
 from dtoc.numerics.piecewise import Piecewise, spread
+from dtoc.numerics.resolution import objective_scale
+from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Array
 
 
-def read(transcription: Transcription, outcome: Outcome, scales: Scales) -> Iterate:
+def read(transcription: Transcription, outcome: Outcome, scales: Scales, tol: float) -> Iterate:
     model, reference, columns = transcription.model, transcription.mesh, transcription.columns
     mesh, knots = reference, reference.knots(model)
     if len(knots):
@@ -37,24 +39,51 @@ def read(transcription: Transcription, outcome: Outcome, scales: Scales) -> Iter
     # Each point's price is shown as level over its share of the element, so none is negative.
     shares = np.append(0, np.cumsum(radau(mesh.degree)[1])[:-1])
     cells = np.append(spread(mesh.edges, shares), mesh.edges[-1])
-    change = abs(outcome.objective) / (scales.rows[0] * tuning.OBJECTIVE_SIZE)
+    x = mesh.through_nodes(outcome.values[states])
+    u = mesh.through_points(_controls(transcription, outcome, scales, tol))
+    proximal, bias = _proximal_term(transcription, outcome, scales)
+    objective = outcome.objective - model.sense * proximal
+    scale = objective_scale(Trajectory(model, x, u), tol, objective)
+    change = scale / (scales.rows[0] * tuning.OBJECTIVE_SIZE)
     return Iterate(
         mesh=mesh,
-        objective=outcome.objective,
-        states=mesh.through_nodes(outcome.values[states]),
-        controls=mesh.through_points(_controls(transcription, outcome, scales)),
+        objective=objective,
+        scale=scale,
+        bias=bias,
+        states=x,
+        controls=u,
         multipliers=Multipliers(
             mesh.through_points(costates),
             mesh.through_points(densities),
             least[transcription.rows["total"]],
         ),
         prices=Piecewise.steps(cells, prices.reshape(len(prices), mesh.points.size)),
-        badly_scaled=bool(pressed.any() or not 1 / tuning.RESCALE < change < tuning.RESCALE),
+        badly_scaled=not 1 / tuning.RESCALE < change < tuning.RESCALE,
         guarded=np.asarray(pressed.any(axis=-1)),
         unsettled=_unsettled(transcription, outcome),
         failure="" if outcome.converged else outcome.message,
-        at_iteration_limit=outcome.status is Exit.ITERATIONS,
+        exit=outcome.status,
     )
+
+
+def _proximal_term(
+    transcription: Transcription, outcome: Outcome, scales: Scales
+) -> tuple[float, Array]:
+    """Its value; and on each element, the stationarity residual that its slope leaves."""
+    layout, mesh, columns = transcription.layout, transcription.mesh, transcription.columns
+    if not len(layout.damped):
+        return 0.0, np.zeros(mesh.size)
+    values = {name: outcome.values[each] for name, each in columns.items()}
+    shape = (-1, *mesh.points.shape)
+    moves = values["u"].reshape(shape)[np.isin(layout.used, layout.damped)] - values[
+        "u_centre"
+    ].reshape(shape)
+    weights = np.multiply.outer(
+        [w.value for w in transcription.block.damping.values()], mesh.weights
+    )
+    on_knots = values["knot_damping"] @ (values["knot"] - values["knot_centre"]) ** 2
+    slopes = 2 * weights * np.abs(moves) * scales.variables[columns["u_centre"]].reshape(shape)
+    return float((weights * moves**2).sum() + on_knots), slopes.sum(axis=(0, 2))
 
 
 def _unsettled(transcription: Transcription, outcome: Outcome) -> bool:
@@ -72,13 +101,19 @@ def _unsettled(transcription: Transcription, outcome: Outcome) -> bool:
     return bool((at_end & ~np.isin(nearest, [horizon.lower, horizon.upper])).any())
 
 
-def _controls(transcription: Transcription, outcome: Outcome, scales: Scales) -> Array:
+def _controls(transcription: Transcription, outcome: Outcome, scales: Scales, tol: float) -> Array:
     """The controls at the points. Ipopt stops a hair short of a bound; they are put right on it."""
     program, layout, mesh = transcription.program, transcription.layout, transcription.mesh
     pressure = outcome.bound_multipliers * scales.variables / scales.rows[0]
     nearest = np.where(pressure > 0, program.lower, program.upper)
     distance = np.abs(outcome.values - nearest) / scales.variables
     values = np.where(distance < np.clip(np.abs(pressure), *tuning.SNAP), nearest, outcome.values)
+    # That is free to first order; but not where the slope is infinite, as that of u*log(u) is.
+    kept = program.reduction
+    change = program.evaluate(values[kept.columns]) - program.evaluate(outcome.values[kept.columns])
+    cost = change[0] * program.sense + change[1:] @ outcome.multipliers[kept.rows[1:]]
+    if not abs(cost) <= tuning.SNAP_COST * tol * scales.rows[0] * tuning.OBJECTIVE_SIZE:
+        values = outcome.values
     u = np.repeat(transcription.model.off[:, None], mesh.points.size, axis=1)
     u[layout.used] = values[transcription.columns["u"]].reshape(len(layout.used), mesh.points.size)
     return np.take_along_axis(u, layout.leader, axis=1).reshape(len(u), *mesh.points.shape)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,18 +17,23 @@ from dtoc.direct.runs import Runs
 from dtoc.direct.start import guess_from, simulated
 from dtoc.direct.switching import switched_mesh, switching_controls, without_collapsed
 from dtoc.frozen import FrozenDict
+from dtoc.nlp.ipopt import Exit
 from dtoc.numerics.arcs import control_arcs
 from dtoc.numerics.certificate import (
     CONSTRAINT_ALLOWANCE,
+    SWITCH_ALLOWANCE,
     Candidate,
     Verdict,
     certify,
-    objective_scale,
 )
-from dtoc.numerics.optimality import Hamiltonian
-from dtoc.problem import Model
+from dtoc.numerics.integration import constant_policy
+from dtoc.numerics.optimality import Hamiltonian, linear_controls
+from dtoc.numerics.resolution import least_cost
+from dtoc.numerics.trajectory import Trajectory
+from dtoc.problem import Array, Model
 
-_ACCUMULATING = ("objective", "drift")  # the errors that show far from their cause
+# Drift mostly cancels, so it is left alone until a replay finds a constraint broken.
+_FIRST_AIMS = FrozenDict({"drift": np.inf})
 
 
 @dataclass(frozen=True)
@@ -57,31 +63,52 @@ class Refinement:
 
     def __post_init__(self) -> None:
         self.switching = switching_controls(self.model)
+        self.needed: list[Array] = []  # shares of the horizon: the edges that the states asked for
+        self.error, self.least_damping = np.inf, 0.0
+        self.damping = 0.0 if self.runs.settings.fixed_mesh else tuning.DAMPING
+
+    @cached_property
+    def idle_optimum(self) -> Trajectory | None:
+        """The run without intervention, if it is feasible and no policy can cost less.
+
+        An objective of exactly 0 is only approached, however often it is rescaled.
+        """
+        model = self.model
+        if np.isfinite(least := least_cost(model)):
+            for levels in (model.off, 0 * model.off):
+                run = simulated(model, constant_policy(model, levels, model.horizon.guess))
+                if run and model.sense * run.objective == least and not run.violation:
+                    return run
+        return None
 
     def finish(self, iterate: Iterate) -> Attempt:
         """Take the solution on a first mesh as far as it will go."""
+        if iterate.badly_scaled and (idle := self.idle_optimum):
+            return self.judge(replace(iterate, objective=idle.objective, badly_scaled=False), idle)
         if self.runs.settings.fixed_mesh:
             return self.on_fixed_mesh(iterate)
         coarse, switching = iterate.mesh, self.switching
         if not switching or (coarse.orders[switching] > 1).any() or coarse.switches.any():
             return self.converge(iterate)
-        for tol in tuning.STRUCTURE_TOLS:
-            iterate, _ = self.refine(iterate, max(tol, self.tol), rounds=tuning.STRUCTURE_ROUNDS)
-            if iterate.failure:
-                return self.judge(iterate)
-            sharp = self.settle(switched_mesh(self.model, iterate, coarse), iterate.guess)
-            if (attempt := self.converge(sharp, tuning.SWITCHED_ROUNDS)).passed:
-                return attempt
-        # The arcs would not settle, so refinement alone must find them.
-        orders = iterate.mesh.orders.copy()
-        orders[switching] = min(2, coarse.degree)
-        straight = self.settle(replace(iterate.mesh, orders=orders), iterate.guess)
-        return self.converge(iterate if straight.failure else straight)
+        self.needed = [coarse.edges / coarse.edges[-1]]
+        tol = max(tuning.STRUCTURE_TOL, self.tol)
+        iterate, _ = self.refine(iterate, tol, rounds=tuning.STRUCTURE_ROUNDS)
+        if iterate.failure:
+            return self.judge(iterate)
+        mesh = switched_mesh(self.model, iterate, np.concatenate(self.needed), self.nominal)
+        fixed = replace(mesh, switches=np.zeros_like(mesh.switches), pins=np.nan * mesh.pins)
+        for each in [mesh] * int(0 < mesh.switches.sum() <= tuning.MOST_SWITCHES) + [fixed]:
+            self.runs.tally["rec_fixed" if each is fixed else "rec_moving"] += 1
+            if not (sharp := self.advance(iterate, each)).failure:
+                if (attempt := self.converge(sharp, tuning.SWITCHED_ROUNDS)).passed:
+                    return attempt
+        self.runs.tally["rec_steps"] += 1
+        return self.converge(iterate)
 
     def on_fixed_mesh(self, iterate: Iterate) -> Attempt:
-        """The mesh stays, but the scales and guards of the first guess may have been far off."""
+        """The mesh stays, but the guards of the first guess may have been far off."""
         for _ in range(tuning.RESCALINGS):
-            if iterate.failure or not iterate.badly_scaled:
+            if iterate.failure or not iterate.guarded.any():
                 break
             if (again := self.settle(iterate.mesh, iterate.guess)).failure:
                 break
@@ -90,17 +117,18 @@ class Refinement:
 
     def converge(self, iterate: Iterate, rounds: int = tuning.MAX_ROUNDS) -> Attempt:
         """Refine until the estimates are met and the replay agrees with them."""
-        aims: dict[str, float] = {}
-        for _ in range(tuning.REPLAYS):
+        aims = dict(_FIRST_AIMS)
+        for replay in range(tuning.REPLAYS):
             iterate, levels = self.refine(iterate, self.tol, aims, rounds)
-            stalled = self.excess(levels, aims) > 1
-            lenient = stalled or self.runs.spent > tuning.SOFT_BUDGET
-            attempt = self.judge(iterate, tuning.LEEWAY if lenient else 1)
+            stalled = self.excess(levels, self.eased(aims)) > 1
+            attempt = self.judge(iterate)
             if attempt.passed or stalled:
                 break
             # The estimates were too low. Those that may be to blame must fall by as much.
-            factor, least = _shortfall(attempt.verdict), tuning.BLAME[bool(aims)]
-            blamed = [n for n, level in levels.items() if n in _ACCUMULATING or level > least]
+            factor, least = _shortfall(attempt.verdict), tuning.BLAME[replay > 0]
+            blamed = [n for n, level in levels.items() if n == "objective" or level > least]
+            if attempt.verdict.certificate.constraint_violation <= CONSTRAINT_ALLOWANCE * self.tol:
+                blamed = [name for name in blamed if name != "drift"]
             aims = aims | {n: levels[n] * factor for n in blamed if levels[n] > tuning.UNUSED}
         return attempt
 
@@ -108,7 +136,7 @@ class Refinement:
         self,
         iterate: Iterate,
         tol: float,
-        aims: Mapping[str, float] = FrozenDict(),
+        aims: Mapping[str, float] = _FIRST_AIMS,
         rounds: int = tuning.MAX_ROUNDS,
     ) -> tuple[Iterate, dict[str, float]]:
         """Refine until each estimate is below its aim, or 1. Gives the iterate and estimates."""
@@ -117,11 +145,23 @@ class Refinement:
         while not iterate.failure:
             own = collocated(self.model, iterate, tol)
             hamiltonian = Hamiltonian(own, joined(own, iterate.multipliers))
-            scale = objective_scale(iterate.objective, self.nominal.objective_floor)
-            indicators = estimate(hamiltonian, iterate, self.nominal, scale, tol)
+            indicators = estimate(hamiltonian, iterate, self.nominal, tol)
             levels = {name: indicator.level for name, indicator in indicators.items()}
             self.runs.note("errors, in tolerances:", *(f"{k} {v:.2g}" for k, v in levels.items()))
 
+            self.error = tol * max(levels["objective"], levels["controls"] + levels["damping"], 1)
+            error = tol * max(levels["objective"], levels["controls"] / tuning.DAMPING_SHARE, 1)
+            wanted = min(tuning.DAMPING_SHARE * error, tuning.DAMPING)
+            if levels["damping"] > max(levels["controls"], levels["objective"], 1):
+                wanted = min(wanted, self.damping / tuning.DAMPING_STEP)
+            self.damping = max(wanted, self.least_damping)
+            if self.switching:
+                of_states = {name: each for name, each in indicators.items() if name != "controls"}
+                final = {**aims, "objective": self.tol / tol}
+                edges = refined(iterate.mesh, of_states, final, np.empty(0)).edges
+                cut = ~np.isin(edges, iterate.mesh.edges)
+                self.needed.append(edges[cut | np.roll(cut, 1) | np.roll(cut, -1)] / edges[-1])
+            aims = self.eased(aims) if tol == self.tol else aims
             history.append(self.excess(levels, aims))
             pressed = (pressed + 1) * iterate.guarded.any(axis=1)
             spurious = pressed.max() > 1 and levels["objective"] * tol > tuning.GROSS
@@ -131,43 +171,74 @@ class Refinement:
             positive = self.nominal.positive & (pressed < tuning.GUARD_ROUNDS)
             self.nominal = replace(self.nominal, positive=positive)
             corners = [arc.start for arcs in control_arcs(hamiltonian).values() for arc in arcs[1:]]
-            mesh = refined(iterate.mesh, indicators, self.relaxed(aims), np.array(corners))
-            if mesh.points.size > tuning.MAX_POINTS or mesh.size == iterate.mesh.size:
+            mesh = refined(iterate.mesh, indicators, aims, np.array(corners))
+            if mesh.points.size > tuning.MAX_POINTS or (
+                mesh.size == iterate.mesh.size and levels["damping"] <= aims.get("damping", 1)
+            ):
                 break
-            if (following := self.solve(mesh, iterate.guess)).failure:
+            if (following := self.advance(iterate, mesh)).failure:
                 break
             iterate = following
         return iterate, levels
 
-    def relaxed(self, aims: Mapping[str, float]) -> Mapping[str, float]:
-        if self.runs.spent > tuning.SOFT_BUDGET and self.switching:
-            return {**aims, "controls": tuning.LEEWAY * aims.get("controls", 1) / 2}
-        return aims
+    def eased(self, aims: Mapping[str, float]) -> Mapping[str, float]:
+        if not (self.switching and self.runs.spent > tuning.SOFT_BUDGET):
+            return aims
+        return {"controls": SWITCH_ALLOWANCE / 2, "damping": SWITCH_ALLOWANCE / 2, **aims}
 
     def excess(self, levels: Mapping[str, float], aims: Mapping[str, float]) -> float:
-        return max(level / self.relaxed(aims).get(name, 1) for name, level in levels.items())
+        return max(level / aims.get(name, 1) for name, level in levels.items())
 
-    def judge(self, iterate: Iterate, leeway: float = 1) -> Attempt:
+    def judge(self, iterate: Iterate, own: Trajectory | None = None) -> Attempt:
+        """The verdict on `iterate`, or on the policy of `own` with its multipliers."""
         self.runs.progress(f"replaying the controls on {iterate.mesh.size} elements")
-        own = collocated(self.model, iterate, self.tol)
+        own = own or collocated(self.model, iterate, self.tol)
         candidate = Candidate(
             objective=iterate.objective,
-            states=iterate.states,
+            states=own.states,
             policy=own.controls,
             multipliers=joined(own, iterate.multipliers),
-            objective_floor=self.nominal.objective_floor,
             prices=iterate.prices,
         )
-        verdict = certify(self.model, candidate, self.tol, leeway if self.switching else 1)
+        verdict = certify(self.model, candidate, self.tol)
+        self.runs.replayed += [verdict.trajectory] if verdict.hamiltonian else []
+        if iterate.badly_scaled:
+            verdict = verdict.failing("the objective is still changing by orders of magnitude")
         if iterate.guarded.any():  # then the costates, and so the stationarity, mean nothing
             verdict = verdict.failing("a state presses against zero on this mesh")
         if iterate.unsettled:
             verdict = verdict.failing("the times of the switches have not settled")
         for c, price in zip(self.model.total_constraints, iterate.multipliers.totals, strict=True):
-            if abs(price) * own.sizes[c.name] > tuning.UNBOUNDED_PRICE * candidate.scale:
+            if abs(price) * own.sizes[c.name] > tuning.UNBOUNDED_PRICE * max(
+                verdict.scale, iterate.scale
+            ):
                 verdict = verdict.failing(f"{c.name!r} can only be approached; ease it a little")
         self.runs.note("replay:", "; ".join(verdict.certificate.failures) or "passed")
         return Attempt(iterate, verdict, self.nominal)
+
+    def advance(self, iterate: Iterate, mesh: Mesh) -> Iterate:
+        """From `iterate` to the solution on another mesh.
+
+        The proximal term is a trust region, after Levenberg and Marquardt. Its weight rises if a run
+        fails, or gains far more than the estimates allow, which only errors of the mesh can give.
+        """
+        while linear_controls(self.model).any() and self.damping < tuning.MOST_DAMPING:
+            following = self.settle(mesh, iterate.guess, {"max_iter": tuning.DAMPED_ITERATIONS})
+            if self.runs.exhausted or not (following.failure or self.spurious(iterate, following)):
+                return following
+            self.runs.tally["restarts"] += 1
+            self.least_damping = 3 * self.damping
+            self.damping *= tuning.DAMPING_STEP
+        return self.solve(mesh, iterate.guess)
+
+    def spurious(self, before: Iterate, after: Iterate) -> bool:
+        """Whether `after` gains far more than was estimated, and a replay bears out less than half."""
+        sense = self.model.sense
+        gain = sense * (before.objective - after.objective)
+        if not gain > tuning.OVERSHOOT * self.error * before.scale:
+            return False
+        replay = simulated(self.model, collocated(self.model, after, self.tol).controls)
+        return replay is None or sense * (replay.objective - after.objective) > gain / 2
 
     def solve(self, mesh: Mesh, guess: Guess) -> Iterate:
         """Solve on `mesh`; if that fails, once more from a point with fresh scales."""
@@ -178,20 +249,27 @@ class Refinement:
             policy = guess.controls.clipped(*self.model.control_bounds(guess.controls.edges))
             replay = simulated(self.model, policy)
             guess = guess_from(replay) if replay else replace(guess, multipliers=None)
-        elif iterate.at_iteration_limit:
+        elif iterate.exit is Exit.ITERATIONS:
             mesh, guess = iterate.mesh, iterate.guess
         else:
             return iterate
         self.runs.tally["restarts"] += 1
         return self.settle(mesh, guess)
 
-    def settle(self, mesh: Mesh, guess: Guess) -> Iterate:
-        """Solve; and again while a switch ends on its trust region, less any arc that it closes."""
+    def settle(self, mesh: Mesh, guess: Guess, given: Mapping[str, Any] = FrozenDict()) -> Iterate:
+        """Solve, and again while the objective's scale or the times of the switches are moving."""
         accuracy = {"tol": float(np.clip(self.tol * tuning.NLP_SHARE, *tuning.NLP_TOL))}
-        for _ in range(tuning.SWITCH_RUNS):
-            options = accuracy | dict(self.cold_options if guess.multipliers is None else {})
-            iterate = self.runs.solve(self.model, mesh, guess, self.nominal, options)
-            if iterate.failure or not iterate.unsettled:
+        for _ in range(tuning.SETTLING_RUNS):
+            options = (
+                accuracy
+                | dict(given)
+                | dict(self.cold_options if guess.multipliers is None else {})
+            )
+            iterate = self.runs.solve(
+                self.model, mesh, replace(guess, damping=self.damping), self.nominal, options
+            )
+            rescale = iterate.badly_scaled and not self.idle_optimum
+            if iterate.failure or self.runs.exhausted or not (iterate.unsettled or rescale):
                 break
             mesh = without_collapsed(self.model, mesh, iterate.mesh) or iterate.mesh
             guess = iterate.guess

@@ -6,12 +6,13 @@ import numpy as np
 
 from dtoc.direct import tuning
 from dtoc.direct.curves import Guess, Iterate, Nominal
+from dtoc.direct.layout import switching
 from dtoc.direct.mesh import Mesh
 from dtoc.direct.start import simulated
-from dtoc.numerics.optimality import Multipliers, linear_controls, peaks_of
+from dtoc.numerics.optimality import Multipliers, peaks_of
 from dtoc.numerics.piecewise import Piecewise, merge_edges
 from dtoc.numerics.trajectory import Trajectory
-from dtoc.problem import Model, model_of
+from dtoc.problem import Model, model_of, presolved
 from dtoc.solution.result import Solution, WarmStart, curves_of
 from dtoc.status import Status
 
@@ -24,7 +25,7 @@ def keep_warm(iterate: Iterate, nominal: Nominal) -> WarmStart:
 
 def warm_start(model: Model, solution: Solution, degree: int) -> tuple[Mesh, Guess] | None:
     """The solution's mesh, curves and multipliers, if they fit `model`."""
-    before = model_of(solution.problem)
+    before = presolved(model_of(solution.problem))
     if solution.status != Status.OPTIMAL or _outline(before) != _outline(model):
         return None
     if (kept := solution._warm_start) is not None and kept.mesh["degree"] == degree:
@@ -43,7 +44,7 @@ def warm_start(model: Model, solution: Solution, degree: int) -> tuple[Mesh, Gue
     edges = merge_edges(
         model.breakpoints(solution.horizon), np.array(solution.mesh), closest=tuning.SAME_TIME
     )
-    mesh = Mesh.plain(model, edges, degree, linear_controls(model))
+    mesh = Mesh.plain(model, edges, degree, switching(model))
     return mesh, Guess(curves["states"], curves["controls"], multipliers)
 
 

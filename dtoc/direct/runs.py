@@ -14,6 +14,7 @@ from dtoc.direct.reading import read
 from dtoc.direct.transcription import transcribed
 from dtoc.nlp import ipopt
 from dtoc.numerics.optimality import linear_controls, path_rows
+from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Model
 from dtoc.settings import Progress, Settings
 
@@ -24,10 +25,14 @@ class Runs:
     progress: Progress
     tally: Counter[str] = field(default_factory=Counter)  # becomes the solution's `statistics`
     spent: int = 0  # iterations times collocation points
+    lost: int = 0  # the part of that in runs which did not converge
+    replayed: list[Trajectory] = field(default_factory=list)  # every policy that was integrated
 
     @property
     def exhausted(self) -> bool:
-        return self.spent > tuning.BUDGET
+        return (
+            self.spent > tuning.BUDGET or self.lost > tuning.MOST_LOST or self.settings.out_of_time
+        )
 
     def note(self, *words: str) -> None:
         if self.settings.log:
@@ -47,17 +52,19 @@ class Runs:
         logarithmic = guess.multipliers is None or bool(linear)
         options |= self.settings.options
 
-        def watch(iteration: int, objective: float) -> None:
+        def watch(iteration: int, objective: float) -> bool:
             self.progress(f"{mesh.size} elements, iteration {iteration}, objective {objective:.7g}")
+            return self.settings.out_of_time
 
-        began = time.perf_counter()
-        with transcribed(model, mesh, nominal.positive) as transcription:
-            scales, multipliers = load(transcription, guess, nominal, logarithmic)
+        began, tol = time.perf_counter(), self.settings.tol
+        with transcribed(model, mesh, nominal.positive, guess.damping > 0) as transcription:
+            scales, multipliers = load(transcription, guess, nominal, logarithmic, tol)
             program = transcription.program
             program.refresh()
             outcome = ipopt.solve(program, scales, options, multipliers, self.settings.log, watch)
-            iterate, is_new = read(transcription, outcome, scales), transcription.is_new
+            iterate, is_new = read(transcription, outcome, scales, tol), transcription.is_new
         self.spent += outcome.iterations * mesh.points.size
+        self.lost += outcome.iterations * mesh.points.size * (not outcome.converged)
         effort = {
             "solves": 1,
             "builds": int(is_new),
@@ -68,7 +75,7 @@ class Runs:
         self.tally.update(effort)
         start = "warm" if guess.multipliers else "cold"
         self.note(
-            f"{mesh.size} elements, {start} start: {outcome.status} after {outcome.iterations}",
-            f"iterations, objective {outcome.objective:.10g}",
+            f"{mesh.size} elements, {start} start, damping {guess.damping:.0e}: {outcome.status} after {outcome.iterations}",
+            f"iterations, objective {iterate.objective:.10g}",
         )
         return iterate

@@ -25,7 +25,7 @@ def search(attempts: Attempts, start: Solution | None) -> list[Attempt] | Infeas
     if isinstance(found, Infeasibility):
         return found
     for drawn in filter(None, islice(random_starts(model, settings.seed), settings.starts - 1)):
-        runs.spent = 0
+        runs.spent = runs.lost = 0
         found.append(attempts.cold(drawn))
     return _distinct(model, found, settings.tol) or [min(found, key=_shortfall)]
 
@@ -55,11 +55,11 @@ def _from_cold(attempts: Attempts, start: Solution | None) -> list[Attempt] | In
 
 def _unbeaten(attempts: Attempts, attempt: Attempt) -> Attempt:
     """`attempt`, failed if a constant policy does better: it is a saddle, or a poor optimum."""
-    sense, margin = attempts.model.sense, tuning.BEATEN * attempt.verdict.candidate.scale
+    sense, margin = attempts.model.sense, tuning.BEATEN * attempt.verdict.scale
     for start in attempts.simulated:
         better = sense * (attempt.objective - start.objective) > margin
         if better and attempt.passed and start.violation == 0:
-            reason = f"a constant policy does better, with {start.objective:.5g}"
+            reason = f"a constant policy does better, with {start.objective + start.offset:.5g}"
             return replace(attempt, verdict=attempt.verdict.failing(reason))
     return attempt
 
@@ -78,8 +78,8 @@ def _from_cheapest(attempts: Attempts, found: Attempt) -> list[Attempt]:
         return []
     refinement = attempts.refinement()
     rough = refinement.settle(*attempts.mesh_and_guess(cheapest))
-    gain = model.sense * (found.objective - rough.objective) / found.verdict.candidate.scale
-    if rough.failure or rough.badly_scaled or gain < tuning.OTHER_OPTIMUM:
+    gain = model.sense * (found.objective - rough.objective) / found.verdict.scale
+    if rough.failure or rough.guarded.any() or gain < tuning.OTHER_OPTIMUM:
         return []
     return [refinement.finish(rough)]
 
@@ -96,10 +96,7 @@ def _distinct(model: Model, attempts: Sequence[Attempt], tol: float) -> list[Att
 
 
 def _same(one: Attempt, other: Attempt, tol: float) -> bool:
-    if (
-        abs(one.objective - other.objective)
-        > tuning.SAME_OBJECTIVE * tol * one.verdict.candidate.scale
-    ):
+    if abs(one.objective - other.objective) > tuning.SAME_OBJECTIVE * tol * one.verdict.scale:
         return False
     # Mirror-image optima cost the same, and differ only in where they lead.
     paths = [a.iterate.states(np.linspace(0, a.iterate.mesh.edges[-1])) for a in (one, other)]

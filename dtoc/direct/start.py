@@ -6,59 +6,25 @@ from itertools import product
 
 import numpy as np
 
-from dtoc.algebra import Node
 from dtoc.direct import tuning
-from dtoc.direct.curves import Guess
+from dtoc.direct.curves import Guess, Nominal
+from dtoc.direct.efforts import admissible_efforts, effort_ranges, rough_run
 from dtoc.direct.scaling import control_scales
-from dtoc.numerics.integration import IntegrationError, constant_policy, integrate
+from dtoc.numerics.integration import constant_policy
 from dtoc.numerics.piecewise import Piecewise, merge_edges
 from dtoc.numerics.trajectory import Trajectory
-from dtoc.problem import Array, Model
+from dtoc.problem import Model
 
 
 def simulated(model: Model, policy: Piecewise) -> Trajectory | None:
-    """A rough trajectory, or None if it blows up or takes too long."""
-    try:
-        trajectory = integrate(
-            model,
-            policy,
-            tuning.START_RTOL,
-            tuning.START_EVALUATIONS + tuning.EDGE_EVALUATIONS * len(policy.edges),
-        )
-    except IntegrationError:
-        return None
-    return trajectory if np.isfinite(trajectory.objective) else None
-
-
-def effort_ranges(model: Model) -> tuple[Array, Array]:
-    """The least effort for each control, and the most. A missing bound is taken to be 1 away."""
-    lower, upper = np.array([[c.lower, c.upper] for c in model.controls]).reshape(-1, 2).T
-    lower = np.where(np.isfinite(lower), lower, np.minimum(upper, 1) - 2)
-    return lower, np.where(np.isfinite(upper), upper, np.maximum(lower, 0) + 1)
-
-
-def control_constraints(model: Model) -> list[Node]:
-    """The excess of each path constraint that involves no state."""
-    return [c.excess for c in model.path_constraints if not model.holds_a_state(c.excess)]
-
-
-def _admissible(model: Model, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """The part of the line from `lower` to `upper` that meets the constraints among controls.
-
-    Beyond those, a model may mean nothing: two reductions that add up to more than one, say.
-    """
-    levels = np.linspace(lower, upper, tuning.LINE_SAMPLES).T
-    tf = model.horizon.guess
-    excess = model.path_function(control_constraints(model))(
-        np.full(tuning.LINE_SAMPLES, tf / 2), model.initial, levels, tf
-    )
-    allowed = np.flatnonzero((excess <= 0).all(axis=0))
-    return (levels[:, allowed[0]], levels[:, allowed[-1]]) if len(allowed) else (lower, upper)
+    """A rough trajectory with an objective, or None."""
+    trajectory = rough_run(model, policy)
+    return trajectory if trajectory and np.isfinite(trajectory.objective) else None
 
 
 def constant_starts(model: Model) -> list[Trajectory]:
     """Trajectories under a few constant policies, the most promising first."""
-    lower, upper = _admissible(model, *effort_ranges(model))
+    lower, upper = admissible_efforts(model)
     tried: dict[bytes, tuple[float, Trajectory | None]] = {}
 
     def ranked(efforts: Sequence[float]) -> list[tuple[float, Trajectory]]:
@@ -93,9 +59,9 @@ def constant_starts(model: Model) -> list[Trajectory]:
 
 
 def _improves(starts: Sequence[tuple[float, Trajectory]]) -> bool:
-    """Whether the best start is far better than the next."""
+    """Whether the best start is feasible, and far better than the next."""
     merits = [_merit(start)[0] for _, start in starts[:2]]
-    return merits[-1] - merits[0] > abs(merits[0])
+    return merits[-1] - merits[0] > abs(merits[0]) and not starts[0][1].violation
 
 
 def _merit(start: Trajectory) -> tuple[float, float]:
@@ -132,7 +98,7 @@ def guess_from(trajectory: Trajectory) -> Guess:
     return Guess(trajectory.states, trajectory.controls)
 
 
-def perturbed(model: Model, guess: Guess) -> Guess:
+def perturbed(model: Model, guess: Guess, nominal: Nominal) -> Guess:
     """`guess` with a little seeded noise in its controls.
 
     From a start with a symmetry of the problem, such as equal effort in two like groups, Ipopt
@@ -141,6 +107,6 @@ def perturbed(model: Model, guess: Guess) -> Guess:
     coefficients = guess.controls.coefficients.copy()
     noise = np.random.default_rng(0).uniform(-1, 1, coefficients.shape[:2])
     coefficients[..., 0] += (
-        tuning.PERTURBATION * control_scales(model, coefficients[..., 0])[:, None] * noise
+        tuning.PERTURBATION * control_scales(model, coefficients[..., 0], nominal)[:, None] * noise
     )
     return replace(guess, controls=Piecewise(guess.controls.edges, coefficients))

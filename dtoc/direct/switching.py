@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dtoc.direct import tuning
-from dtoc.direct.curves import Iterate
+from dtoc.direct.curves import Iterate, Nominal
+from dtoc.direct.layout import switching
 from dtoc.direct.mesh import Mesh
 from dtoc.direct.scaling import control_scales
-from dtoc.numerics.optimality import linear_controls
 from dtoc.numerics.piecewise import gauss, merge_edges, subdivide
 from dtoc.problem import Array, Control, Model
 
@@ -30,15 +30,14 @@ class _Arc(NamedTuple):
 
 def switching_controls(model: Model) -> list[int]:
     """The controls that can switch at times of their own."""
-    free = [control.hold is None and control.lower < control.upper for control in model.controls]
-    return [int(index) for index in np.flatnonzero(linear_controls(model) & np.array(free, bool))]
+    return np.flatnonzero(switching(model)).tolist()
 
 
-def switched_mesh(model: Model, iterate: Iterate, coarse: Mesh) -> Mesh:
-    """The mesh for the arcs that `iterate` shows, about as fine as `coarse` away from them."""
+def switched_mesh(model: Model, iterate: Iterate, needed: Array, nominal: Nominal) -> Mesh:
+    """The mesh for the arcs that `iterate` shows, with edges at `needed` shares of the horizon."""
     mesh = iterate.mesh
     values = iterate.controls.at_fractions(gauss(1)[0])[..., 0]
-    scales, on = control_scales(model, values), np.less(*model.control_bounds(mesh.edges))
+    scales, on = control_scales(model, values, nominal), np.less(*model.control_bounds(mesh.edges))
     arcs = {
         index: _arcs(model.controls[index], mesh.edges, values[index], on[index], scales[index])
         for index in switching_controls(model)
@@ -48,7 +47,7 @@ def switched_mesh(model: Model, iterate: Iterate, coarse: Mesh) -> Mesh:
     switches = [a.start for each in arcs.values() for a in each if a.jumps]
 
     # The short elements that found the arcs are no longer needed.
-    edges = coarse.edges * (mesh.edges[-1] / coarse.edges[-1])
+    edges = merge_edges(mesh.edges[[0, -1]], needed * mesh.edges[-1], closest=tuning.SAME_TIME)
     reach = np.diff(edges)[np.searchsorted(edges[1:-1], junctions)] * tuning.CLEARANCE
     far = (np.abs(edges[:, None] - junctions) > reach * ~np.isin(junctions, breakpoints)).all(
         axis=1
@@ -57,9 +56,7 @@ def switched_mesh(model: Model, iterate: Iterate, coarse: Mesh) -> Mesh:
     phases = np.searchsorted(junctions, edges[:-1], side="right") - 1
     interior = np.isnan([_pins(each, edges) for each in arcs.values()])
     interior &= np.less(*model.control_bounds(edges))[list(arcs)]
-    fewest = np.where(interior.any(axis=0), tuning.ARC_ELEMENTS, 2) * (
-        len(junctions) < tuning.MANY_ARCS
-    )
+    fewest = np.where(interior.any(axis=0), tuning.ARC_ELEMENTS, 2)
     shares = np.diff(edges) / np.diff(junctions)[phases]
     edges = subdivide(edges, np.maximum(np.ceil(shares * fewest), 1).astype(int))
 

@@ -17,8 +17,29 @@ from dtoc.direct.mesh import Mesh
 from dtoc.nlp.program import Program, collector_paused
 from dtoc.problem import Array, Model
 
-_VARIABLES = ("x", "dxdt", "u", "u_start", "knot", "integral", "peak")
-_CONSTRAINTS = ("dxdt_disc_eq", "ode", "tie", "line", "path", "path_start", "quadrature", "total")
+_VARIABLES = (
+    "x",
+    "dxdt",
+    "u",
+    "u_start",
+    "u_centre",
+    "knot",
+    "knot_centre",
+    "knot_damping",
+    "integral",
+    "peak",
+)
+_CONSTRAINTS = (
+    "dxdt_disc_eq",
+    "ode",
+    "tie",
+    "line",
+    "join",
+    "path",
+    "path_start",
+    "quadrature",
+    "total",
+)
 
 _built: OrderedDict[tuple[Any, ...], Transcription] = OrderedDict()
 _built_lock = threading.Lock()
@@ -45,9 +66,9 @@ class Transcription:
 
 
 @contextmanager
-def transcribed(model: Model, mesh: Mesh, positive: Array) -> Iterator[Transcription]:
+def transcribed(model: Model, mesh: Mesh, positive: Array, damped: bool) -> Iterator[Transcription]:
     """A transcription for one thread's use: a recent one, if only numbers have changed."""
-    layout = lay_out(model, mesh, positive)
+    layout = lay_out(model, mesh, positive, damped)
     key = (
         tuple(model.unused.items()),
         (model.path_inputs, model.rates, model.objective, model.sense, model.optimised_functionals),

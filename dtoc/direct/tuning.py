@@ -19,6 +19,9 @@ LEAST_EFFORT = 1e-8  # and where that search ends
 HORIZONS = 12  # final times tried, evenly spaced in the logarithm
 HORIZON_RANGE = 100  # and how far below the longest they reach
 LINE_SAMPLES = 101  # finds the efforts that constraints among controls allow, to 1%
+FURTHER = np.geomspace(0.05, 1e6, 200)  # times that range, where a limit stands for a missing bound
+MARKED = 0.5  # the relative change in a state or total that gives an unbounded control its size
+DECADES = 32  # either side of 1, within which that size is sought
 START_RTOL = 1e-5  # a start need only be roughly on its trajectory
 START_EVALUATIONS = 30_000  # of the rates: a start that blows up must not take long
 EDGE_EVALUATIONS = 300  # more for each edge of its policy, where LSODA restarts
@@ -52,22 +55,22 @@ wherever a polynomial undershoots a dying state, and distort the costates.
 """
 AT_GUARD = 0.9  # of the way to its guard, a state counts as pressing on it
 LINEAR_BELOW = 1e-3  # of its scale, a positive state in logarithmic coordinates turns linear
+GUESS_ERRORS = 3  # and also below this many times the guess's own error
+INFLOW = 0.3  # and below this share of what the controls can add to it within an element
 POSITIVE_FLOOR = 1e-5  # of a positive state's peak: its least size; more lets an epidemic be ended
 SIGNED_FLOOR = 1e-2  # the same for any other state, whose small values seed nothing
 CROSSING_FLOOR = 0.3  # and for one that changes sign, since its zero is no special place
 CROSSING = 1e-3  # of its peak, on each side of zero, is a change of sign and not an undershoot
 UNIT_WORTH = 1e-2  # of the objective: the floor falls until a unit of the state is worth no more
+DEEPEST = 1e-40  # and the most by which that can lower it
 NEGLIGIBLE = 1e-12  # a ratio of sizes below which the smaller is only rounding
 WIDE_BOUND = 1e3  # times a control's use, a range stands for no limit and is no guide to its size
-UNUSED = 1e-6  # a control that stays below this gives no size
+UNUSED = 1e-6  # of its nominal size: a control that stays below this gives none of its own
 STIFF = 4  # decay times within an element, past which an equation's terms are the decay's
-RESCALE = 1e2  # a change in the objective by this factor makes the scales out of date
-OBJECTIVE_FLOOR = 1e-4
-"""of a typical policy's objective: what an objective of zero is judged against"""
-TYPICAL_EFFORTS = (0, 0.3, 0.9)  # of those typical policies
+RESCALE = 1e3  # a change in the objective by this factor makes the scales out of date
 SIZE_SAMPLES = 33  # times at which each start is read for the sizes of its states
 SIGN_SAMPLES = 256  # points at which a rate must not be negative at 0; half lie on a bound
-FAR = 1e9  # stands there for a control's missing bound
+FAR = 1e9  # times its range of effort stands there for a control's missing bound
 OFF_ZERO = 0.1  # of its size: how far from 0 a state of either sign is put there
 NEARLY_ZERO = 1e-100  # of its size, for the state under test: at 0 itself a rate may be undefined
 NEGATIVE_RATE = 1e-30  # of that size: more than any power of NEARLY_ZERO from a third up
@@ -106,13 +109,15 @@ BUDGET = 700_000
 
 It counts work rather than seconds, so that the answer does not depend on the machine.
 """
-SOFT_BUDGET = 60_000  # past this, a problem with switches may use LEEWAY
 MAX_VARIABLES = 2_000_000  # on a mesh that the user fixes: some gigabytes
+MOST_LOST = 150_000  # of that budget, in runs that fail
+MARGIN_SHARE = 0.1  # of the tolerance: the room left between two limits that coincide
 KEPT_MODELS = 3  # built models kept for reuse, as by the points of a scan
 KEPT_VARIABLES = 100_000  # a larger one is not worth its memory
 
 # Reading Ipopt's answer
 SNAP = (1e-8, 1e-6)  # of its size: how far short of a bound the barrier leaves a control
+SNAP_COST = 0.1  # of the tolerance: the most that putting it on the bound may change the Lagrangian
 ACTIVE = 1e-5  # of its size: a variable this near a bound is held by it
 IDLE = 1e-7  # of a row's largest slope: a variable with less has no part in its price
 INSIDE = 1e-9  # of an element: a step that reads a control on the near side of a jump
@@ -139,7 +144,6 @@ BRIEF = 300  # a state's error on less than one over this of the horizon counts 
 GUARD_ERROR = 3.0  # of an element where a guard binds, which cuts it in four
 LIMIT_SHARE = 5  # tolerances for a constraint: half of what the certificate allows
 PRICE_WEIGHT = 8  # on a budget's error by its price, which holds its cost to 5/8 of the tolerance
-DRIFT_SHARE = 30  # times that for the summed drift of the states, whose terms mostly cancel
 NEARLY_BINDS = 1e-3  # of its size: the slack below which a constraint is watched
 UNKNOWN_ERROR = 1e6  # stands for one that is not finite
 CORNER_MARGIN = 0.02  # of an element: a corner nearer to its end gets no edge of its own
@@ -151,24 +155,36 @@ REPLAYS = 5  # after each that fails, the estimates are tightened
 TIGHTEN = (0.01, 0.5)  # by a factor in this range
 BLAME = (0.5, 0.1)  # an estimate above this is tightened: at first, and on later rounds
 RESCALINGS = 3  # of a fixed mesh, each from the last solution
+SETTLING_RUNS = 8  # on one mesh: each can shorten an arc tenfold, or lower the objective by 1e10
 UNBOUNDED_PRICE = 1e7  # times the objective, for a whole limit: it has no finite multiplier
 
 # Switches
-STRUCTURE_TOLS = (1e-4, 1e-4 / 30)  # to which the arcs are found; the second if the first misleads
+STRUCTURE_TOL = 1e-4  # to which the order of the arcs is found, before the mesh is put on them
+MOST_DAMPING = 1.0
+OVERSHOOT = 30
+DAMPING_STEP = 30
+DAMPING = 0.03  # of the objective, for moving a linear control by its size: the first and the most
+DAMPING_SHARE = 30
+"""Times the error in the objective, from then on.
+
+An error of order 2*degree in the control has about this much curvature, and a flat problem would
+follow that to a false optimum.
+"""
 STRUCTURE_ROUNDS = 3  # of refinement for that
 SWITCHED_ROUNDS = 8  # and once the mesh is on the switches
-LEEWAY = 100  # on the stationarity residual, where switches keep the tolerance out of reach
 AT_BOUND = 2e-3  # of a control's range: the barrier leaves it this far off where its slope is small
 JUMP = 0.25  # of an interior arc's distance from the bound; less is a gradual approach
 ARC_ELEMENTS = 8  # the fewest on an interior arc
-MANY_ARCS = 50  # with more, the control chatters, and arcs get no elements of their own
+JOIN = True
+SOFT_BUDGET = 40_000
+DAMPED_ITERATIONS = 60
+MOST_SWITCHES = 12  # with more that move, Ipopt takes ten times the iterations of a fixed mesh
 SHORT_ARC = 4  # elements: too few to show how the arc begins
 CLEARANCE = 0.25  # of an element: an edge this near a switch gives way to it
 AT_BREAKPOINT = 0.02  # of an element: a switch this near a breakpoint is at it
 TRUST = 0.9  # of the way to its neighbour that a switch may move in a run; half, if both move
 COLLAPSED = 0.11  # of its length: an arc that was squeezed as far as TRUST lets it
 AT_TRUST_BOUND = 1e-4  # of its room: a switch this near the end of it has not settled
-SWITCH_RUNS = 8  # in which the switches must settle: each can shorten an arc tenfold
 
 # Feasibility, and choosing among optima
 ROOM = 0.02  # a policy this far inside every limit is feasible enough

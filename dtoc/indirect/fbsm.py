@@ -35,13 +35,14 @@ class Outcome(NamedTuple):
     trouble: str  # why the sweep did not converge; empty if it did
     sweeps: int
     steps: int
+    replayed: tuple[Trajectory, ...] = ()  # other policies, in case this one is not verified
 
 
 def fbsm(system: System, settings: Settings, start: Piecewise | None, report: Progress) -> Outcome:
     """Sweep from the policy `start`, or from the best of a few constant ones."""
     model, tol, steps = system.model, settings.tol, settings.elements
     first, scale = _first_run(model, start)
-    sweeper = Sweeper(first, _FLOOR * scale, settings.options["max_sweeps"], report)
+    sweeper = Sweeper(first, _FLOOR * scale, settings, report)
     wanted = first.edges if steps is None else np.linspace(0, system.tf, steps + 1)
     grid = Grid(system, merge_edges(model.breakpoints(system.tf), wanted, closest=1e-9))
     room = _MAX_ENTRIES // (3 * (len(system.x) + len(system.u))) ** 2
@@ -100,7 +101,7 @@ def fbsm(system: System, settings: Settings, start: Piecewise | None, report: Pr
     if assessment is None:
         raise IntegrationError(trouble, status=Status.FAILED)
     verdict = verdict or certify(model, assessment.candidate, tol)
-    return Outcome(verdict, trouble, sweeper.sweeps, len(assessment.errors))
+    return Outcome(verdict, trouble, sweeper.sweeps, len(assessment.errors), (first,))
 
 
 def _first_run(model: Model, start: Piecewise | None) -> tuple[Trajectory, float]:

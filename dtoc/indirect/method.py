@@ -10,7 +10,7 @@ from dtoc.errors import InputError, SolveError, quoted, unknown
 from dtoc.indirect.fbsm import fbsm
 from dtoc.indirect.system import System
 from dtoc.indirect.textbook import textbook
-from dtoc.problem import Problem, model_of
+from dtoc.problem import Problem, model_of, presolved
 from dtoc.settings import Progress, Settings, check_count
 from dtoc.solution.assembly import from_verdict
 from dtoc.solution.result import Solution, curves_of
@@ -21,7 +21,7 @@ def solve_indirect(
 ) -> Solution:
     """Solve by the sweep that `settings` names. A SolveError says why, if none applies."""
     settings = replace(settings, options=_options(settings))
-    system = System(model_of(problem))
+    system = System(presolved(model_of(problem)))
     if reason := system.obstacle():
         raise SolveError(f"not applicable: {reason}; use the direct method")
     policy = None if start is None else curves_of(start)["controls"]
@@ -33,12 +33,10 @@ def solve_indirect(
             outcome.verdict,
             outcome.trouble,
             _advice(settings, outcome.trouble),
+            outcome.replayed,
             method=settings.method,
             iterations=outcome.sweeps,
-            statistics={
-                "elements": outcome.steps,
-                "objective_floor": outcome.verdict.candidate.objective_floor,
-            },
+            statistics={"elements": outcome.steps},
         )
 
 
@@ -64,6 +62,8 @@ def _options(settings: Settings) -> dict[str, Any]:
 
 
 def _advice(settings: Settings, trouble: str) -> str:
+    if settings.out_of_time:
+        return f"it was stopped at the time limit of {settings.time_limit:g} s"
     if settings.method == "textbook":
         safer = "use the method fbsm, which has safeguards, a stiff integrator and constraints"
         return safer if trouble else f"raise elements or tol, or {safer}"

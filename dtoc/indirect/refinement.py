@@ -16,6 +16,7 @@ from dtoc.numerics.certificate import CONSTRAINT_ALLOWANCE, Candidate
 from dtoc.numerics.integration import IntegrationError, integrate
 from dtoc.numerics.optimality import Hamiltonian, Multipliers
 from dtoc.numerics.piecewise import Piecewise, spread, subdivide
+from dtoc.numerics.resolution import objective_scale
 from dtoc.numerics.trajectory import DENSE, Trajectory
 from dtoc.problem import Array
 
@@ -113,12 +114,12 @@ def assess(iterate: Iterate, floor: float, tol: float) -> Assessment:
         states=own.states,
         policy=all_controls(grid, policy),
         multipliers=multipliers,
-        objective_floor=floor,
         prices=_limited(path, lowest, np.array(np.inf)),
     )
 
-    errors = _integration_errors(run, fine, own, candidate.scale)
-    gaps = Hamiltonian(own, multipliers).gaps.reshape(-1, 2).sum(axis=1) / candidate.scale
+    scale = objective_scale(own, tol) or floor
+    errors = _integration_errors(run, fine, own, scale)
+    gaps = Hamiltonian(own, multipliers).gaps.reshape(-1, 2).sum(axis=1) / scale
     violations = np.zeros(len(errors))
     for constraint in model.path_constraints:
         worst = own.piece_violations(constraint).reshape(-1, 2).max(axis=1)

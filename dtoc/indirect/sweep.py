@@ -15,7 +15,7 @@ from dtoc.indirect.pointwise import admissible
 from dtoc.indirect.stepping import Run, forward
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Array
-from dtoc.settings import Progress
+from dtoc.settings import Progress, Settings
 
 _FIRST_PENALTY, _MOST_PENALTY = 10.0, 1e15
 _LEAST_DAMPING, _MOST_DAMPING = 1e-6, 1e8
@@ -35,8 +35,10 @@ class SweepStatus(Enum):
 class Sweeper:
     """The state that lasts from grid to grid: the count of sweeps, the damping, the penalties."""
 
-    def __init__(self, first: Trajectory, floor: float, max_sweeps: int, report: Progress) -> None:
-        self.floor, self.max_sweeps, self.report = floor, max_sweeps, report
+    def __init__(
+        self, first: Trajectory, floor: float, settings: Settings, report: Progress
+    ) -> None:
+        self.floor, self.settings, self.report = floor, settings, report
         self.constraints = [*first.model.path_constraints, *first.model.total_constraints]
         self.sizes = np.array([first.sizes[constraint.name] for constraint in self.constraints])
         self.penalties = np.full(len(self.sizes), _FIRST_PENALTY)
@@ -52,8 +54,9 @@ class Sweeper:
 
     @property
     def exhausted(self) -> bool:
-        """Whether the sweeps are used up. One on very many steps counts for several."""
-        return max(self.sweeps, self.work / _STEPS_A_SWEEP) >= self.max_sweeps
+        """Whether the time or the sweeps are used up. One on very many steps counts for several."""
+        used = max(self.sweeps, self.work / _STEPS_A_SWEEP)
+        return used >= self.settings.options["max_sweeps"] or self.settings.out_of_time
 
     def scale(self, iterate: Iterate) -> float:
         return max(abs(float(iterate.totals[0])), self.floor)

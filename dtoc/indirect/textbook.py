@@ -62,6 +62,9 @@ def textbook(
         last = now
         objective = model.sense * system.totals(x[-1])[0]
         report(f"sweep {sweeps}: objective {objective:.9g}, change {change:.1e}")
+        if settings.out_of_time:
+            trouble = f"the textbook sweep did not converge in {sweeps} sweeps"
+            break
         if change <= settings.options["threshold"]:
             trouble = ""
             break

@@ -5,7 +5,17 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from dtoc.algebra import ZERO, Node, array_function, gradient, hessian, symbol, symbols, total
+from dtoc.algebra import (
+    ZERO,
+    Node,
+    array_function,
+    gradient,
+    hessian,
+    limits,
+    symbol,
+    symbols,
+    total,
+)
 from dtoc.nlp.reader import Array, Reading
 from dtoc.nlp.shapes import NUMBER, PARAMETER, VARIABLE
 
@@ -38,7 +48,8 @@ class Kernels:
         self._data: list[Array] = []
         groups = reading.groups
         weights = [symbol(f"@weight{index}") for index in range(len(groups))]
-        inputs = [list(columns), [*reading.leaves[PARAMETER], *reading.leaves[NUMBER]], weights]
+        data = [*reading.leaves[PARAMETER], *reading.leaves[NUMBER]]
+        self._inputs = inputs = [list(columns), data, weights]
         self._order = {leaf: index for index, leaf in enumerate(columns)}
 
         self.value_rows = _joined([rows for rows, _ in groups])
@@ -67,8 +78,9 @@ class Kernels:
         self.hessian_counts = 1.0 + crossed * (first == second)
 
         self._functions = [
-            (array_function(inputs, [e[1] for e in entries]), _Buffer([len(e[0]) for e in entries]))
+            (array_function(inputs, outputs), outputs, _Buffer([len(e[0]) for e in entries]))
             for entries in (groups, slopes, curvatures)
+            for outputs in [[entry[1] for entry in entries]]
         ]
 
     def _leaves(self, node: Node) -> list[Node]:
@@ -101,10 +113,17 @@ class Kernels:
         return self._run(2, point)
 
     def _run(self, order: int, point: Array) -> Array:
-        function, buffer = self._functions[order]
+        function, outputs, buffer = self._functions[order]
         np.take(point, self._gather, out=self._variables.whole, mode="clip")
+        values = self._variables.parts, self._data, self._weights.parts
         with np.errstate(all="ignore"):
-            results = function(self._variables.parts, self._data, self._weights.parts)
+            results = function(*values)
         for part, result in zip(buffer.parts, results, strict=True):
             part[...] = result
+        # A variable that is fixed at 0 leaves forms such as 0*inf in the other derivatives.
+        if np.isnan(buffer.whole).any():
+            undefined = [k for k, part in enumerate(buffer.parts) if np.isnan(part).any()]
+            found = limits(self._inputs, [outputs[k] for k in undefined], values)
+            for k, limit in zip(undefined, found, strict=True):
+                np.copyto(buffer.parts[k], limit, where=np.isnan(buffer.parts[k]))
         return buffer.whole

@@ -10,17 +10,19 @@ import numpy as np
 from dtoc.numerics.integration import IntegrationError, integrate
 from dtoc.numerics.optimality import Hamiltonian, Multipliers
 from dtoc.numerics.piecewise import Piecewise
+from dtoc.numerics.resolution import least_cost, objective_scale
 from dtoc.numerics.trajectory import Trajectory
+from dtoc.numerics.undefined import undefined_along
 from dtoc.pickling import stored
 from dtoc.problem import Model
 
 CONSTRAINT_ALLOWANCE = 10
 """A constraint may be broken by this many tolerances of its size."""
 
+SWITCH_ALLOWANCE = 10
+"""The stationarity residual may be this many tolerances if the policy has a switch."""
 
-def objective_scale(objective: float, floor: float) -> float:
-    """What errors in an objective are relative to: itself, or `floor` if it is as good as zero."""
-    return abs(objective) if abs(objective) > 1e-6 * floor else max(floor, 1e-300)
+_TINY = 1e-300  # the scale of an objective that is exactly 0, so that any error fails
 
 
 @stored
@@ -47,7 +49,7 @@ class Certificate:
     stationarity : float
         The relative gain in the objective that the Hamiltonian predicts from better controls.
     stationarity_tolerance : float
-        The most that passes for that: `tolerance`, or more where a control switches.
+        The most that passes for that: `tolerance`, or 10 times that if a control switches.
     failures : tuple of str
         A sentence for each check that failed.
 
@@ -88,12 +90,7 @@ class Candidate:
     states: Piecewise  # the solver's own; reported only if the replay fails
     policy: Piecewise  # within the controls' bounds; its last edge is the final time
     multipliers: Multipliers
-    objective_floor: float = 0.0  # see `objective_scale`
     prices: Piecewise | None = None  # `multipliers.path` in a form fit to show, if that differs
-
-    @property
-    def scale(self) -> float:
-        return objective_scale(self.objective, self.objective_floor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +101,7 @@ class Verdict:
     certificate: Certificate
     trajectory: Trajectory
     hamiltonian: Hamiltonian | None  # None if the replay failed
+    scale: float  # what the errors are relative to
 
     def failing(self, reason: str) -> Verdict:
         """The same verdict, failed for a reason that only the solver knows."""
@@ -111,47 +109,53 @@ class Verdict:
         return replace(self, certificate=replace(self.certificate, failures=failures))
 
 
-def certify(model: Model, candidate: Candidate, tol: float, leeway: float = 1.0) -> Verdict:
-    """Replay `candidate`, and measure its objective, constraints and stationarity.
+def replay_rtol(tol: float) -> float:
+    return min(max(tol * 1e-3, 1e-13), 1e-8)
 
-    The stationarity residual may be `leeway` times `tol`.
-    """
+
+def certify(model: Model, candidate: Candidate, tol: float) -> Verdict:
+    """Replay `candidate`, and measure its objective, constraints and stationarity."""
     try:
         if not np.isfinite(candidate.policy.coefficients).all():
             raise IntegrationError("the controls are not finite")
-        replay = integrate(model, candidate.policy, rtol=min(max(tol * 1e-3, 1e-13), 1e-8))
+        replay = integrate(model, candidate.policy, replay_rtol(tol))
     except IntegrationError as error:
         nan, edges = math.nan, candidate.policy.edges
         failed = Certificate(tol, nan, nan, nan, None, nan, tol, (f"the replay failed: {error}",))
         own = Trajectory(model, candidate.states.on_edges(edges), candidate.policy)
-        return Verdict(candidate, failed, own, None)
+        return Verdict(candidate, failed, own, None, abs(candidate.objective))
 
     hamiltonian = Hamiltonian(replay, candidate.multipliers)
     excesses = replay.totals([constraint.excess for constraint in model.total_constraints])
     complementarity = max(0.0, -float(candidate.multipliers.totals @ excesses))
-    stationarity = (hamiltonian.gap + complementarity) / candidate.scale
-    objective_error = abs(replay.objective - candidate.objective) / candidate.scale
+    # No policy can gain more than the distance to a bound, whatever the multipliers predict.
+    room = max(model.sense * replay.objective - least_cost(model), 0)
+    scale = objective_scale(replay, tol) or _TINY
+    stationarity = float(np.minimum(hamiltonian.gap + complementarity, room)) / scale
+    allowed = tol * (SWITCH_ALLOWANCE if stationarity > tol and hamiltonian.switches else 1)
+    objective_error = abs(replay.objective - candidate.objective) / scale
     violations = replay.violations
     worst = max(violations, key=violations.__getitem__) if replay.violation else None
 
     # Each test is written so that NaN fails it.
     failures = []
-    if not objective_error <= tol:
-        failures.append(
-            f"the replayed objective is {replay.objective:.8g}, not {candidate.objective:.8g}"
-        )
+    if not np.isfinite(replay.objective):
+        failures.append(undefined_along(replay) or "the replayed objective is not a finite number")
+    elif not objective_error <= tol:
+        found, claimed = (each + replay.offset for each in (replay.objective, candidate.objective))
+        failures.append(f"the replayed objective is {found:.8g}, not {claimed:.8g}")
     if not replay.violation <= CONSTRAINT_ALLOWANCE * tol:
         failures.append(f"{worst!r} is broken by {replay.violation:.1e} of its size")
-    if not stationarity <= leeway * tol:
+    if not stationarity <= allowed:
         failures.append(f"the stationarity residual is {stationarity:.1e}")
     certificate = Certificate(
         tolerance=tol,
-        replayed_objective=replay.objective,
+        replayed_objective=replay.objective + replay.offset,
         objective_error=objective_error,
         constraint_violation=replay.violation,
         worst_constraint=worst,
         stationarity=stationarity,
-        stationarity_tolerance=tol if stationarity <= tol else leeway * tol,
+        stationarity_tolerance=allowed,
         failures=tuple(failures),
     )
-    return Verdict(candidate, certificate, replay, hamiltonian)
+    return Verdict(candidate, certificate, replay, hamiltonian, scale)

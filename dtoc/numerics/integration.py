@@ -9,16 +9,18 @@ import threading
 import warnings
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import legendre, polynomial
 from scipy.integrate import ODEintWarning, odeint
 
-from dtoc.algebra import ZERO, Node, scalar_function, substitute, symbol
+from dtoc.algebra import ZERO, Node, scalar_function, substitute, symbol, symbols
 from dtoc.errors import SolveError
 from dtoc.numerics.forcing import forcing_edges
 from dtoc.numerics.piecewise import Piecewise, lobatto, merge_edges, spread, subdivide
 from dtoc.numerics.trajectory import Trajectory
+from dtoc.numerics.undefined import undefined_rate
 from dtoc.pickling import stored
 from dtoc.problem import FINAL_TIME, TIME, Array, Model
 
@@ -30,6 +32,9 @@ _FRACTIONS = lobatto(9)[0]
 _LAST_COEFFICIENT = np.linalg.inv(legendre.legvander(2 * _FRACTIONS - 1, 8))[-1]
 _FIRST_CELLS = 32
 _MAX_CELLS = 100_000
+_SLOW = 50  # evaluations that one through NumPy counts for
+_DEPTH = 1e-8  # of its size, down to which a state is followed to the relative tolerance
+_MAX_PASSES = 4  # again, each of which follows a state at least that much further down
 
 
 @stored
@@ -49,7 +54,12 @@ def integrate(
     with LSODA_LOCK, warnings.catch_warnings():
         warnings.simplefilter("ignore", ODEintWarning)
         run = _Run(model, policy, rtol, max_evaluations)
-        edges, samples = run.resolve(*run.forward())
+        edges, samples = run.forward()
+        for _ in range(_MAX_PASSES):
+            if not run.tightened(samples):
+                break
+            edges, samples = run.forward()
+        edges, samples = run.resolve(edges, samples)
     return Trajectory(model, Piecewise.through(edges, _FRACTIONS, samples), policy.on_edges(edges))
 
 
@@ -91,10 +101,23 @@ class _Run:
         self.coefficients = policy.coefficients[used]
         terms = policy.coefficients.shape[-1]
         self.rates = _rates_on_a_piece(model.rates, model.path_inputs, tuple(used), terms)
+        self.with_limits = model.path_function(model.rates)  # slower, but takes 0*log(0) as 0
         # An outbreak can return from a millionth of a case, so control is relative far down.
         sizes = np.abs(model.initial)
         smallest = sizes[sizes > 0].min(initial=np.inf) if sizes.any() else 1.0
-        self.atol = rtol * 1e-8 * np.where(sizes > 0, sizes, smallest)
+        self.atol = rtol * _DEPTH * np.where(sizes > 0, sizes, smallest)
+        self.noisy = False  # some state is only rounding error, so that `atol` had to be raised
+
+    def tightened(self, samples: Array) -> bool:
+        """Lower `atol` where it hid a state's peak, or a final value that is optimised."""
+        finals = [f.body for f in self.model.optimised_functionals if f.kind == "final"]
+        at_end = [any(x in symbols(body) for body in finals) for x in self.model.x]
+        wanted = np.where(at_end, np.abs(samples[:, -1, -1]), np.abs(samples).max(axis=(1, 2)))
+        lost = (wanted > 0) & (self.rtol * wanted < 10 * self.atol) & (not self.noisy)
+        self.atol = np.where(
+            lost, self.rtol * _DEPTH * np.minimum(wanted, self.atol / self.rtol), self.atol
+        )
+        return bool(lost.any())
 
     def forward(self) -> tuple[Array, Array]:
         """Cell edges, and the states at each cell's points: one pass from 0 to the end."""
@@ -140,6 +163,7 @@ class _Run:
         given += self.model.parameters.values()
         times = np.append(spread(edges - start, _FRACTIONS[:-1]), edges[-1] - start)
         rates, reached = self.rates, 0.0
+        undefined: list[Any] = []  # the last point at which a rate was not finite
 
         def derivative(x: Array, elapsed: float) -> list[float]:
             nonlocal reached
@@ -154,11 +178,15 @@ class _Run:
                 return rates((elapsed,), x.tolist(), given)
             except (ValueError, ArithmeticError):
                 # A state that dies out overshoots zero by rounding, where x^0.9 is undefined.
-                tidied = np.where(np.abs(x) < 1e8 * self.atol, np.abs(x) + 1e-300, x)
-                try:
-                    return rates((elapsed,), tidied.tolist(), given)
-                except (ValueError, ArithmeticError):
-                    return [np.nan] * len(x)
+                self.evaluations_left -= _SLOW
+                tidied = np.where(np.abs(x) * _DEPTH < self.atol, np.abs(x), x)
+                point = start + elapsed, tidied, self.controls(piece, elapsed), self.tf
+                if (
+                    not np.isfinite(values := self.with_limits(*point)).all()
+                    and np.isfinite(x).all()
+                ):
+                    undefined[:] = point
+                return values.tolist()
 
         # Rounding noise in a state that should stay at zero defeats purely relative control.
         for atol in (self.atol, np.maximum(self.atol, self.rtol * 1e-3 * np.abs(state).max())):
@@ -173,17 +201,17 @@ class _Run:
                 full_output=True,
             )
             if report["message"] == "Integration successful." and np.isfinite(values).all():
-                self.atol = atol
+                self.atol, self.noisy = atol, self.noisy or atol is not self.atol
                 points = np.arange(len(edges) - 1)[:, None] * 8 + np.arange(9)
                 return values.T[:, points]
-        raise IntegrationError(self.diagnosis(times[0] + start, state, start + reached))
-
-    def diagnosis(self, time: float, state: Array, reached: float) -> str:
-        rates = self.model.path_function(self.model.rates)(time, state, self.policy(time), self.tf)
-        for entry, rate in zip(self.model.states, rates, strict=True):
-            if not np.isfinite(rate):
-                return f"states.{entry.name}.rate is not a finite number at t = {time:g}"
-        return (
-            f"the equations cannot be followed past about t = {reached:.4g}: "
+        first = times[0] + start, state, self.controls(piece, times[0]), self.tf
+        raise IntegrationError(
+            undefined_rate(self.model, *first)
+            or (undefined and undefined_rate(self.model, *undefined))
+            or f"the equations cannot be followed past about t = {start + reached:.4g}: "
             "a state grows without bound there, or a rate becomes undefined"
         )
+
+    def controls(self, piece: int, elapsed: float) -> Array:
+        local = 2 * elapsed / (self.policy.edges[piece + 1] - self.policy.edges[piece]) - 1
+        return polynomial.polyval(local, self.policy.coefficients[:, piece].T)

@@ -12,6 +12,8 @@ from dtoc.numerics.trajectory import Trajectory
 from dtoc.pickling import stored
 from dtoc.problem import Array, Functional, Model
 
+_SINGULAR = 0.1  # of a control's size: the step by which a singular arc is tested
+
 
 @stored
 @dataclass(frozen=True, eq=False)
@@ -112,6 +114,14 @@ class Hamiltonian:
         with np.errstate(all="ignore"):
             return np.where(curvature > 0, self.u - slope / curvature, np.nan)
 
+    @property
+    def switches(self) -> bool:
+        """Whether some control has no curvature to hold it, and so may jump from bound to bound."""
+        free = (self.lower < self.upper) & [
+            [[c.hold is None]] for c in self.trajectory.model.controls
+        ]
+        return bool((free & (self._derivatives[1] <= 0)).any()) if free.size else False
+
     @cached_property
     def gaps(self) -> Array:
         """On each piece, the fall in the objective that better controls are predicted to give."""
@@ -132,8 +142,10 @@ class Hamiltonian:
         control = self.trajectory.model.controls[index]
         u, slope, curvature = (each[index] for each in (self.u, *self._derivatives))
         reach = np.abs(u).max() or 1.0  # stands in for a missing bound
-        down = np.minimum(np.nan_to_num(self.lower[index] - u, neginf=-reach), 0)
-        up = np.maximum(np.nan_to_num(self.upper[index] - u, posinf=reach), 0)
+        # Where there is curvature, that limits the step, however small the control now is.
+        far = np.fmax(reach, np.abs(self.unclipped_controls[index] - u))
+        down = np.minimum(np.where(np.isinf(self.lower[index]), -far, self.lower[index] - u), 0)
+        up = np.maximum(np.where(np.isinf(self.upper[index]), far, self.upper[index] - u), 0)
 
         # Off its bounds a control can be wrong by about as much as it varies nearby; on a singular
         # arc the Hamiltonian is flat, and would predict far more. The same goes wherever a state
@@ -148,6 +160,13 @@ class Hamiltonian:
             groups = np.unique(periods, return_inverse=True)[1]
         else:
             down, up = (np.where(limited, np.clip(a, -nearby, nearby), a) for a in (down, up))
+
+        if control.hold is None:
+            # On a singular arc the slope is the costates' error, which a long step would magnify.
+            most = np.where(
+                interior & (curvature == 0), np.maximum(nearby, _SINGULAR * reach), np.inf
+            )
+            down, up = np.maximum(down, -most), np.minimum(up, most)
 
         # Raising or lowering it over a whole piece, or a whole period if it is held.
         counts = np.bincount(groups)

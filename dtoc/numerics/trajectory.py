@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from dtoc.algebra import Node, additive_terms, symbols
+from dtoc.algebra import Node, additive_terms, quotients, symbols
 from dtoc.numerics.piecewise import Piecewise, gauss, spread
 from dtoc.problem import FINAL_TIME, TIME, Array, Constraint, Functional, Model
 
 DENSE = np.linspace(0, 1, 25)
 """The fractions of each piece at which peaks and constraints are examined."""
 
+_UNDERSHOOT = 1e-9  # of a state's peak
 _BROKEN = 1e-5  # of a constraint's size
 
 
@@ -40,13 +41,23 @@ class Trajectory:
 
     def at(self, paths: Sequence[Node], times: Any) -> Array:
         """Paths at `times`, in shape (paths, *times.shape)."""
-        function = self.model.path_function(paths)
-        return function(times, self.states(times), self.controls(times), self.tf)
+        return self._evaluate(paths, times, self.states(times), self.controls(times))
 
     def sample(self, paths: Sequence[Node], fractions: Array = DENSE) -> Array:
         """Paths at `fractions` of every piece, in shape (paths, pieces, fractions)."""
         x, u = self.states.at_fractions(fractions), self.controls.at_fractions(fractions)
-        return self.model.path_function(paths)(spread(self.edges, fractions), x, u, self.tf)
+        return self._evaluate(paths, spread(self.edges, fractions), x, u)
+
+    def _evaluate(self, paths: Sequence[Node], times: Any, x: Array, u: Array) -> Array:
+        function = self.model.path_function(paths)
+        if np.isnan(values := function(times, x, u, self.tf)).any():
+            # A polynomial passes a bound, or 0, by rounding; a root or logarithm then fails.
+            ranges = [(min(c.lower, c.off), max(c.upper, c.off)) for c in self.model.controls]
+            u = np.clip(u.T, *np.reshape(ranges, (-1, 2)).T).T
+            noise = _UNDERSHOOT * np.abs(self.states.coefficients).max(axis=(1, 2))
+            x = np.where((x.T < 0) & (-noise < x.T), 0, x.T).T
+            values = np.where(np.isnan(values), function(times, x, u, self.tf), values)
+        return values
 
     def running_integrals(self, paths: Sequence[Node]) -> Piecewise:
         """The integrals of paths from 0, as functions of time."""
@@ -64,7 +75,7 @@ class Trajectory:
         return np.maximum(values.max(axis=-1), tops.max(axis=-1))
 
     def measure(self, functionals: Sequence[Functional]) -> Array:
-        """The value of each functional."""
+        """The value of each functional; NaN for one that is taken through a pole."""
         points, weights = gauss(9)
         measures = {
             "integral": lambda paths: self.sample(paths, points) @ weights @ self.states.widths,
@@ -75,7 +86,22 @@ class Trajectory:
         for kind, measure in measures.items():
             if chosen := [k for k, f in enumerate(functionals) if f.kind == kind]:
                 values[chosen] = measure([functionals[k].body for k in chosen])
+        for k, functional in enumerate(functionals):
+            if functional.kind != "final" and self.pole(functional.body):
+                values[k] = np.nan
         return values
+
+    def pole(self, path: Node) -> tuple[Node, float] | None:
+        """A divisor in `path` that passes through 0 while its dividend does not, and when."""
+        for dividend, divisor in quotients(path):
+            if not symbols(divisor) <= set(self.model.p):
+                signs = np.sign(self.sample([dividend, divisor], DENSE[::6]))
+                passes = (signs[0, :, 1:] * signs[0, :, :-1] > 0) & (
+                    signs[1, :, 1:] * signs[1, :, :-1] < 0
+                )
+                if passes.any():
+                    return divisor, float(spread(self.edges, DENSE[3::6])[passes][0])
+        return None
 
     @cached_property
     def functionals(self) -> Array:
@@ -87,6 +113,11 @@ class Trajectory:
     @cached_property
     def objective(self) -> float:
         return float(self.totals([self.model.objective])[0])
+
+    @cached_property
+    def offset(self) -> float:
+        """What a presolved model's objective lacks of the user's."""
+        return float(self.totals([self.model.offset])[0])
 
     @cached_property
     def outcomes(self) -> dict[str, float]:

@@ -2,6 +2,7 @@
 
 from dtoc.problem.loading import load
 from dtoc.problem.model import Array, Constraint, Control, Functional, Model, State
+from dtoc.problem.presolve import presolved
 from dtoc.problem.problem import Problem, model_of, origin_of
 from dtoc.problem.scope import FINAL_TIME, TIME
 
@@ -18,4 +19,5 @@ __all__ = [
     "load",
     "model_of",
     "origin_of",
+    "presolved",
 ]

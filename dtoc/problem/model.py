@@ -8,7 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from dtoc.algebra import Node, array_function, constant, evaluate, substitute, symbol, symbols
+from dtoc.algebra import (
+    ZERO,
+    Node,
+    array_function,
+    constant,
+    evaluate,
+    limits,
+    substitute,
+    symbol,
+    symbols,
+)
 from dtoc.problem.scope import FINAL_TIME, TIME, Scope
 
 Array = np.ndarray[Any, np.dtype[Any]]
@@ -116,6 +126,7 @@ class Model:
     constraints: tuple[Constraint, ...]  # the states' min and max among them
     outcomes: Mapping[str, Node]
     epidemic: Epidemic | None
+    offset: Node = ZERO  # the constant that `presolved` took out of the objective
 
     @cached_property
     def x(self) -> tuple[Node, ...]:
@@ -185,18 +196,23 @@ class Model:
     ) -> Callable[..., Array]:
         """`f(t, x, u, tf, extra=())`, giving an array of shape `(len(outputs), *t.shape)`.
 
-        `x`, `u` and `extra` have one leading entry for each of their symbols.
+        `x`, `u` and `extra` have one leading entry for each of their symbols. A form such as
+        `0*log(0)` takes its limit.
         """
-        generated = array_function([*self.path_inputs, extra], outputs)
+        generated = array_function(inputs := [*self.path_inputs, extra], outputs)
         parameters = np.array(list(self.parameters.values()))
 
         def function(t: Any, x: Any, u: Any, tf: float, extra: Any = ()) -> Array:
             t = np.asarray(t, dtype=float)
             result = np.empty((len(outputs), *t.shape))
+            values = (t, np.float64(tf)), x, u, parameters, extra
             with np.errstate(all="ignore"):
-                rows = generated((t, np.float64(tf)), x, u, parameters, extra)
+                rows = generated(*values)
             for index, row in enumerate(rows):
                 result[index] = row
+            if (undefined := np.isnan(result)).any():
+                for index, limit in enumerate(limits(inputs, outputs, values)):
+                    result[index] = np.where(undefined[index], limit, result[index])
             return result
 
         return function

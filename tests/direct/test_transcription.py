@@ -99,7 +99,7 @@ def test_templates_and_written_out_constraints_are_one_program():
     found = []
     for lazy in (True, False):
         transcription = Transcription(model, mesh, lay_out(model, mesh, nominal.positive), lazy)
-        load(transcription, guess_from(start), nominal, logarithmic=False)
+        load(transcription, guess_from(start), nominal, False, 1e-6)
         program = transcription.program
         program.refresh()
         values = program.evaluate(program.values[program.reduction.columns])

@@ -9,9 +9,9 @@ import numpy as np
 from dtoc.errors import InputError, SolveError, quoted
 from dtoc.frozen import FrozenDict
 from dtoc.indirect.system import System
-from dtoc.numerics.certificate import objective_scale
 from dtoc.numerics.piecewise import merge_edges
-from dtoc.problem import Array, Problem, model_of
+from dtoc.numerics.resolution import objective_scale
+from dtoc.problem import Array, Problem, model_of, presolved
 from dtoc.settings import Progress, Settings
 from dtoc.solution.result import Solution, curves_of, trajectory_of
 from dtoc.solving import solve
@@ -80,7 +80,7 @@ def crosscheck(
     0.7616
     """
     Settings(tol=tol, elements=elements, degree=degree)
-    obstacle = System(model_of(problem)).obstacle()
+    obstacle = System(presolved(model_of(problem))).obstacle()
     for name, given in (("direct", direct), ("fbsm", fbsm)):
         if given is not None and not (isinstance(given, Solution) and given.problem == problem):
             raise InputError(
@@ -174,7 +174,7 @@ def _differences(
     values = {key: theirs[key](times) for key in keys}
     apart = {key: ours[key](times) - values[key] for key in keys}
     states, costates = values["states"], theirs["costates"](times)
-    scale = objective_scale(fbsm.objective, fbsm.statistics.get("objective_floor", 0.0))
+    scale = objective_scale(trajectory_of(fbsm), fbsm.settings.get("tol", 1e-6)) or 1.0
 
     rises = []
     for index, row in enumerate(system.used):
