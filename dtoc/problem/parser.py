@@ -15,6 +15,7 @@ FUNCTIONALS = ("integral", "final", "peak")
 _FUNCTIONS = {op: entry.arity for op, entry in OPERATIONS.items() if op not in ARITHMETIC}
 _FUNCTIONS |= dict.fromkeys(FUNCTIONALS, 1)
 _STEPS = ("step", "heaviside", "if", "ifelse", "floor", "ceil", "round")
+_DELAYS = ("delay", "lag")
 SMOOTH_STEP = "(1 + tanh((t - 30)/0.5))/2"
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
@@ -38,6 +39,21 @@ _RELATIONS = {"<=": "<=", "<": "<=", ">=": ">=", ">": ">=", "==": "=="}
 class _Token(NamedTuple):
     kind: str
     text: str
+
+
+class ShiftedCallError(InputError):
+    """`name(t - 5)`: a delay if `name` varies, and otherwise a product that lacks its sign."""
+
+    name: str
+
+
+def no_delays(name: str) -> str:
+    """What to write for the value that `name` had some time ago."""
+    return (
+        f"delays are not supported; a chain of n stages approximates {name}(t - d): add states "
+        f"with the rates Z1' = n/d*({name} - Z1), Z2' = n/d*(Z1 - Z2) and so on, each starting at "
+        f"the value of {name} before t = 0, and use the last"
+    )
 
 
 def split_relation(text: str) -> tuple[str, str, str]:
@@ -135,11 +151,7 @@ class _Parser:
         if name.lower() in _STEPS:
             raise InputError(f"{name}() jumps; write a smooth step such as {SMOOTH_STEP}")
         if name not in _FUNCTIONS:
-            following = self.tokens[self.position : self.position + 2]
-            if [token.text for token in following] == ["t", ")"]:
-                raise InputError(f"write {name}, not {name}(t); a product is written {name}*t")
-            error = unknown("function", name, _FUNCTIONS)
-            raise InputError(f"{error}; a product needs its sign, as in a*(b + c)")
+            raise self.not_a_function(name)
         args = [self.sum()]
         while len(args) < _FUNCTIONS[name]:
             if not self.take(","):
@@ -147,6 +159,25 @@ class _Parser:
             args.append(self.sum())
         self.expect(")")
         return raw(name, *args)
+
+    def not_a_function(self, name: str) -> InputError:
+        """Why `name` cannot stand before the bracket that has just opened."""
+        depth, outer = 0, ["+"]  # the bracket's own tokens, without those of inner brackets
+        for _, text in self.tokens[self.position :]:
+            depth += (text == "(") - (text == ")")
+            if depth < 0:
+                break
+            outer += [text] * (depth == 0)
+        if outer == ["+", "t"]:
+            return InputError(f"write {name}, not {name}(t); a product is written {name}*t")
+        advice = f"{unknown('function', name, _FUNCTIONS)}; a product needs its sign"
+        if name.lower() in _DELAYS and "," in outer:
+            return InputError(no_delays("x"))
+        error = ShiftedCallError(f"{advice}, as in a*(b + c)")
+        error.name = name
+        neighbours = zip(outer, outer[1:], [*outer[2:], "+"], strict=False)
+        shifted = any(trio in (("+", "t", "-"), ("+", "t", "+")) for trio in neighbours)
+        return error if shifted else InputError(str(error))
 
     def surprise(self) -> InputError:
         """Why the token after a complete value cannot stand there."""

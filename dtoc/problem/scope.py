@@ -9,7 +9,7 @@ from functools import lru_cache
 from dtoc.algebra import OPERATIONS, Node, constant, fold, ordered, raw, substitute, symbol, symbols
 from dtoc.algebra.graph import spelling
 from dtoc.errors import InputError, located, quoted, unknown
-from dtoc.problem.parser import FUNCTIONALS, NAME, SMOOTH_STEP, parse
+from dtoc.problem.parser import FUNCTIONALS, NAME, SMOOTH_STEP, ShiftedCallError, no_delays, parse
 
 # No user can spell these, so a file is free to declare a `t`, `tf` or `pi` of its own.
 TIME, FINAL_TIME, PI = symbol("@t"), symbol("@tf"), symbol("@pi")
@@ -98,7 +98,12 @@ class Scope:
                 raise unknown("name", node.value, self._names)
             return self._names[canonical(node.value)]
 
-        return fold([parse(source)], resolve)[0]
+        try:
+            return fold([parse(source)], resolve)[0]
+        except ShiftedCallError as error:
+            section = self.section.get(self._names.get(canonical(error.name), PI), "parameters")
+            delay = section != "parameters" and self._names["t"] is TIME
+            raise InputError(no_delays(error.name) if delay else str(error)) from None
 
     def _expand(self, written: Node) -> Node:
         """An expression with its definitions written out, checked to be finite and smooth."""

@@ -91,6 +91,44 @@ def test_a_bad_expression_is_refused_with_its_place_and_cause(text, cause):
     assert cause in str(error.value)
 
 
+def with_rate(rate, **parameters):
+    return dtoc.Problem(
+        horizon=1,
+        minimize="final(I)",
+        parameters={"beta": 1, "tau": 5, **parameters},
+        definitions={"cases": "beta*I"},
+        states={"I": {"initial": 1, "rate": rate}},
+        controls={"u": {}},
+    )
+
+
+@pytest.mark.parametrize(
+    "rate",
+    ["I(t - 5)", "-I(t-tau)", "I(-2*(tau + 1) + t)", "u(t − 1)", "cases(t - 5)", "lag(I, 5)"],
+)
+def test_a_delay_is_told_of_chains_and_not_of_products(rate):
+    with pytest.raises(dtoc.InputError, match=r"^states\.I\.rate: delays are not sup") as error:
+        with_rate(rate)
+    assert "chain of n stages" in str(error.value)
+    assert "product" not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("rate", "parameters"),
+    [
+        ("beta(1 - u)", {}),
+        ("beta(t - 5)", {}),
+        ("I(1 - u)", {}),
+        ("I(1 - exp(t - 5))", {}),
+        ("I(1 - t/tf) + t - 1", {}),
+        ("I(t - 5)", {"t": 6}),
+    ],
+)
+def test_a_product_without_its_sign_is_no_delay(rate, parameters):
+    with pytest.raises(dtoc.InputError, match="a product needs its sign"):
+        with_rate(rate, **parameters)
+
+
 def test_definitions_that_double_sixty_times_are_refused():
     definitions = {"d0": "x"} | {f"d{k + 1}": f"d{k}*d{k} + x" for k in range(60)}
     with pytest.raises(dtoc.InputError, match=r"definitions\.d\d+: expands to more than"):
