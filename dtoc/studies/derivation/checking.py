@@ -79,6 +79,13 @@ class _Checker:
             f"{multiplier.value} appears nowhere, so this holds only while {name!r} does not bind"
             for multiplier, name in inactive.items()
         ]
+        relied_on = {
+            f"{leaf.value} = {to_text(value)}": None
+            for finding in findings
+            for leaf, value in self._relied_on(finding.section, finding.name).items()
+        }
+        if relied_on:
+            notes.append(f"checked for {', '.join(relied_on)}, where that changes a formula's form")
         for section, names in (("adjoints", self.states), ("controls", list(laws))):
             if absent := [name for name in names if name not in given[section]]:
                 notes.append(f"[{section}] has nothing for {', '.join(absent)}")
@@ -170,15 +177,23 @@ class _Checker:
         nodes = self.model.in_base_parameters(self.system.statement.written_out(nodes))
         return substitute(nodes, self.zeros | {PI: constant(math.pi)})
 
-    def _same(self, ours: Node, theirs: Node) -> bool:
+    def _relied_on(self, section: str, name: str) -> dict[Node, Node]:
+        """The value of each parameter that our formula relies on, and so theirs may too."""
+        assumed = list(self.system.assumed[section, name])
+        nodes = [*self.system.statement.written_out(assumed), *self._expanded(assumed)]
+        used = set().union(*map(symbols, nodes))
+        return {p: constant(value) for p, value in self.model.values.items() if p in used}
+
+    def _same(self, ours: Node, theirs: Node, fixed: Mapping[Node, Node]) -> bool:
         typical = self.model.values | dict(zip(self.model.x, self.model.initial, strict=True))
-        ours, theirs = self._expanded([ours, theirs])
+        ours, theirs = substitute(self._expanded([ours, theirs]), fixed)
         return same(ours, theirs, typical, set(self.system.costates))
 
     def _compared(self, section: str, name: str, ours: Node, theirs: Node) -> Finding:
-        if self._same(ours, theirs):
+        fixed = self._relied_on(section, name)
+        if self._same(ours, theirs, fixed):
             return Finding(section, name, True, "correct")
-        named = substitute([ours, theirs], self.zeros)
+        named = substitute([ours, theirs], self.zeros | fixed)
         written_out = self.system.statement.written_out(named)
         try:
             terms = differing_terms([(named[0], named[1]), (written_out[0], written_out[1])])
@@ -201,7 +216,8 @@ class _Checker:
         name = law.control.name
         inner, bounds = self._unclipped(theirs)
         (residual,) = substitute(self._expanded([law.slope]), {law.control.symbol: inner})
-        if law.kind in ("formula", "implicit") and self._same(ZERO, residual):
+        fixed = self._relied_on("controls", name)
+        if law.kind in ("formula", "implicit") and self._same(ZERO, residual, fixed):
             finding = Finding("controls", name, True, "correct")
         elif law.unclipped is not None:
             finding = self._compared("controls", name, law.unclipped, inner)

@@ -103,7 +103,8 @@ class Derivation:
     slopes : mapping of str to str
         By control, the Hamiltonian's derivative.
     conditions : tuple of str
-        Further conditions: on multipliers, and on a free final time.
+        Further conditions: on multipliers, on a free final time, and the values of parameters
+        that a formula relies on, such as an exponent of 1.
     definitions : mapping of str to str
         Those of the problem's definitions that the formulas use.
 

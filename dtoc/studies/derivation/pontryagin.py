@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 import sympy
@@ -19,7 +20,7 @@ from dtoc.algebra import (
     ONE,
     ZERO,
     Node,
-    evaluate,
+    constant,
     fold,
     gradient,
     raw,
@@ -31,8 +32,11 @@ from dtoc.algebra import (
 from dtoc.algebra.symbolic import from_sympy, to_sympy
 from dtoc.errors import InputError
 from dtoc.problem import FINAL_TIME, TIME, Control, Problem
+from dtoc.problem.scope import PI
 from dtoc.problem.views.statement import Statement
 from dtoc.render.formulas import Equation
+from dtoc.render.text import listed
+from dtoc.studies.derivation.degeneracy import Assumed, Degeneracy, fewest
 from dtoc.studies.derivation.differences import factored
 
 MAX_SIZE, MAX_TOTAL = 3_000, 30_000
@@ -104,16 +108,20 @@ class Conditions:
         self._place_limits()
         self.hamiltonian = total(factor * body for factor, body in self._terms)
 
+        self._degeneracy = Degeneracy(statement)
         self._bodies = dict(to_sympy(pair) for pair in statement.definitions.items())
         self._ranks = {
             leaf.value: (_RANKS[section], place)
             for place, (leaf, section) in enumerate(model.scope.section.items())
         } | {leaf.value: (5, place) for place, leaf in enumerate(self.costates)}
-        self.adjoints = [self.readable(-self._slope(self._terms, x)) for x in model.x]
-        self.transversality = [self.readable(self._slope(self._finals, x)) for x in model.x]
+        self.assumed: dict[tuple[str, str], Assumed] = {}
+        """The values that a formula relies on, by its section and its state or control."""
+        self.adjoints = [self.readable(-s) for s in self._by_states("adjoints", self._terms)]
+        self.transversality = [*map(self.readable, self._by_states("transversality", self._finals))]
         self.laws = [self._law(control) for control in statement.controls]
         if model.horizon.free:
             self._place_final_time(lagrangian)
+        self._place_assumptions()
 
     def readable(self, expression: Any) -> Node:
         return from_sympy(expression, lambda name: self._ranks.get(name, (1, 0)))
@@ -167,11 +175,35 @@ class Conditions:
         )
         self.others.append(Equation(change, "=", ZERO, "unless the final time is at a bound"))
 
-    def _slope(self, terms: list[tuple[Node, Node]], variable: Node) -> Any:
+    def _place_assumptions(self) -> None:
+        users: dict[tuple[Node, Node], dict[str, None]] = {}
+        for (section, name), assumed in self.assumed.items():
+            user = name if section == "controls" else f"the costate of {name}"
+            for pair in assumed.items():
+                users.setdefault(pair, {})[user] = None
+        self.others += [
+            Equation(node, "=", value, f"(assumed for {listed(list(names), 3)})")
+            for (node, value), names in users.items()
+        ]
+
+    def _by_states(self, section: str, terms: list[tuple[Node, Node]]) -> list[Any]:
+        slopes, parts = [], list(chain(*terms))
+        for x in self.model.x:
+            assumed = self.assumed[section, x.value] = self._degeneracy.powers(parts, x)
+            slopes.append(self._slope(terms, x, assumed))
+        return slopes
+
+    def _slope(
+        self, terms: list[tuple[Node, Node]], variable: Node, assumed: Assumed | None = None
+    ) -> Any:
         """The derivative of a sum of products, gathered by costate and by definition."""
-        (by,) = to_sympy([variable])
+        (by,), definitions = to_sympy([variable]), self._bodies
+        if assumed:
+            replacements, changed = self._degeneracy.applied(assumed)
+            definitions = dict(to_sympy(pair) for pair in changed.items())
+            terms = [(f, b) for f, b in (substitute(pair, replacements) for pair in terms)]
         through = {by: sympy.S.One}
-        for name, body in self._bodies.items():
+        for name, body in definitions.items():
             used = [leaf for leaf in through if leaf in body.free_symbols]
             if used:
                 through[name] = sympy.Add(*(_partial(name, body, v) * through[v] for v in used))
@@ -184,8 +216,25 @@ class Conditions:
         return sympy.Add(*parts)
 
     def _law(self, control: Control) -> Law:
+        """The law for the parameters' values. A factor of 0 stays unless it changes the kind."""
+        parts = list(chain(*self._terms))
+        powers = self._degeneracy.powers(parts, control.symbol)
+
+        def form(zeros: Assumed) -> tuple[str, bool]:
+            law, cancelled = self._law_under(control, {**powers, **zeros})
+            return law.kind, bool(cancelled)
+
+        if zeros := self._degeneracy.zeros(parts):
+            actual = form(zeros)
+            zeros = {} if form({}) == actual else fewest(zeros, lambda rest: form(rest) == actual)
+        law, cancelled = self._law_under(control, {**powers, **zeros})
+        self.assumed["controls", control.name] = {**powers, **zeros, **cancelled}
+        return law
+
+    def _law_under(self, control: Control, assumed: Assumed) -> tuple[Law, Assumed]:
+        """The law, and the Hamiltonian's curvature in the control if its terms cancel."""
         statement, (u,) = self.statement, to_sympy([control.symbol])
-        slope = self._slope(self._terms, control.symbol)
+        slope = self._slope(self._terms, control.symbol, assumed)
         written = self.readable(slope)
         names = list(statement.definitions)
         containing = [
@@ -194,10 +243,24 @@ class Conditions:
             if control.symbol in symbols(body)
         ]
         if not symbols(written).isdisjoint(containing):
-            (slope,) = to_sympy(statement.written_out([written], containing))
+            replacements, bodies = self._degeneracy.applied(assumed)
+            inner = dict(replacements)
+            for name in filter(bodies.__contains__, containing):
+                (inner[name],) = substitute([bodies[name]], inner)
+            (slope,) = to_sympy(substitute([written], inner))
         kind, formula = ("held", None) if control.hold else self._solved(slope, u, control)
         unclipped = None if formula is None else self.readable(formula)
-        return Law(control, kind, written, unclipped, *statement.bounds(control))
+        cancelled = {}
+        if kind == "switching" and (curvature := slope.diff(u)) != 0:
+            written, cancelled = self.readable(slope.subs(u, 0)), {self.readable(curvature): ZERO}
+        return Law(control, kind, written, unclipped, *statement.bounds(control)), cancelled
+
+    def _convexity(self, curvature: Any) -> float:
+        """Above 0 if a root of the slope is the best control; NaN if that is not fixed."""
+        (known,) = self.statement.written_out([self.readable(curvature)])
+        numbers = {leaf: constant(value) for leaf, value in self.model.values.items()}
+        (value,) = substitute([known], numbers | {PI: constant(math.pi)})
+        return self.model.sense * value.value if value.op == "constant" else math.nan
 
     def _solved(self, slope: Any, u: Any, control: Control) -> tuple[str, Any]:
         """The root of `slope` in `u`, where it is `a + b*u`, or `a + b*u^p` for positive `u`."""
@@ -205,17 +268,15 @@ class Conditions:
         if curvature == 0:
             return "switching", None
         if not curvature.has(u):
-            known = self.statement.written_out([self.readable(curvature)])[0]
-            value = math.nan
-            if symbols(known) <= set(self.model.p):
-                value = self.model.sense * evaluate(known, self.model.values)
-            if value <= 0:  # the root would be the worst control, or there is none
+            if (value := self._convexity(curvature)) <= 0:  # the worst control, or no root
                 return "switching" if value == 0 else "implicit", None
             return "formula", factored(-slope.subs(u, 0)) / curvature
         rest, part = slope.as_independent(u, as_Add=True)
         factor, power = sympy.powsimp(part).as_independent(u, as_Add=False)
         base, exponent = power.as_base_exp()
         if base == u and not exponent.has(u) and control.lower >= 0 and rest != 0:
+            if self._convexity(factor * exponent) <= 0:
+                return "implicit", None
             root = sympy.Function("max")(0, factored(-rest) / factor)
             return "formula", root ** (1 / exponent)
         return "implicit", None

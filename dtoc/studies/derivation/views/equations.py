@@ -2,7 +2,7 @@
 
 from dtoc.algebra import ZERO, raw
 from dtoc.problem import FINAL_TIME, Problem
-from dtoc.render.formulas import Equation, Section, number_text
+from dtoc.render.formulas import Equation, Section, number_text, to_text
 from dtoc.studies.derivation.pontryagin import Conditions, Law, conditions_of
 
 
@@ -35,17 +35,23 @@ def law_equations(system: Conditions, law: Law) -> list[Equation]:
     window = ""
     if control.start > 0 or control.stop < system.model.horizon.upper:
         stop = min(control.stop, system.model.horizon.upper)
-        window = f"from time {number_text(control.start)} to {number_text(stop)}, and off otherwise"
+        off = f"off ({number_text(control.off)})" if control.off else "off"
+        window = f"from time {number_text(control.start)} to {number_text(stop)}"
+        window += f", and {off} otherwise"
+    assumed = system.assumed["controls", control.name]
+    values = " and ".join(f"{to_text(node)} = {to_text(value)}" for node, value in assumed.items())
+    since = f"since {values}" if values else ""
 
     def remark(text: str) -> str:
         return "; ".join(filter(None, [text, window]))
 
     if law.kind == "formula":
-        return [Equation(best, "=", law.clipped, window)]
+        return [Equation(best, "=", law.clipped, remark(since))]
     slope = raw("slope", system.name, control.symbol)
-    equations = [Equation(slope, "=", law.slope)]
+    equations = [Equation(slope, "=", law.slope, since)]
     if law.slope is ZERO:
-        return [equations[0]._replace(remark="so this control has no effect")]
+        text = ", ".join(filter(None, [since, "so this control has no effect"]))
+        return [equations[0]._replace(remark=text)]
     if law.kind == "held":
         text = f"over each period of {number_text(control.hold or 0)} not spent at a bound"
         return [*equations, Equation(raw("period", slope), "=", ZERO, remark(text))]
