@@ -148,7 +148,7 @@ def trace(system: System, axis: Axis) -> tuple[list[Row], list[str]]:
 
     for position in _SEEDS.tolist():
         changed, x, _ = dfe_at(axis.value(position))
-        for seed in search(changed, totals, x, signed):
+        for seed in search(changed, totals, x, signed, [] if x is None else [x]):
             found = classify(changed, totals, seed)
             if found.kind == "disease-free" or not found.isolated:
                 continue

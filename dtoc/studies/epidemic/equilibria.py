@@ -1,5 +1,7 @@
 """Searching for equilibria, and classifying their stability."""
 
+from collections import deque
+from collections.abc import Sequence
 from enum import StrEnum
 from itertools import islice
 from typing import NamedTuple
@@ -25,7 +27,9 @@ from dtoc.studies.epidemic.system import System
 
 _MAX_STATES = 256
 _MAX_FACES = 32
+_MAX_PAIRS = 32
 _STARTS = 32
+_SHARES = np.linspace(0, 1, 13)[1:-1]  # of the way from one equilibrium to another
 _TINY = 1e-300
 
 
@@ -92,7 +96,7 @@ def find_equilibria(system: System, dfe: Array | None) -> list[Equilibrium]:
     limit = steady_state_from(system, system.initial, everything)
     natural = [x for x in (dfe, limit) if x is not None]
     found: list[Equilibrium] = []
-    for index, x in enumerate([*natural, *search(system, totals, dfe, signed)]):
+    for index, x in enumerate([*natural, *search(system, totals, dfe, signed, natural)]):
         if (x < 0).any() and not signed:
             continue
         if any(_is_same(x, other) for other in found):
@@ -124,8 +128,55 @@ def allows_negative(system: System) -> bool:
     return bool((system.initial < 0).any() or (np.diagonal(system.rates(points)) < 0).any())
 
 
-def search(system: System, totals: Array, dfe: Array | None, signed: bool) -> list[Array]:
-    """Equilibria from many seeded starts; the same one may come more than once."""
+def search(
+    system: System, totals: Array, dfe: Array | None, signed: bool, known: Sequence[Array] = ()
+) -> list[Array]:
+    """Equilibria from many seeded starts, and then from between those and the `known` ones.
+
+    Newton's method seldom reaches a saddle from afar, but one lies between two stable states, and
+    a stable state between two saddles. The same equilibrium may come more than once.
+    """
+    found = _from_seeds(system, totals, dfe, signed)
+    points: list[Equilibrium] = []
+    pairs: deque[tuple[Array, Array]] = deque()
+
+    def admit(x: Array) -> None:
+        if any(_is_same(x, other) for other in points) or ((x < 0).any() and not signed):
+            return
+        point = classify(system, totals, x)
+        pairs.extend((x, other.x) for other in points if _may_enclose(point, other, signed))
+        points.append(point)
+
+    for x in [*known, *found]:
+        admit(x)
+    for _ in range(_MAX_PAIRS):
+        for x in _from_between(system, totals, *pairs.popleft(), signed) if pairs else ():
+            found.append(x)
+            admit(x)
+    return found
+
+
+def _may_enclose(one: Equilibrium, other: Equilibrium, signed: bool) -> bool:
+    """Whether two equilibria are both stable, or have the same empty states."""
+    stable = one.stability == other.stability == Stability.STABLE
+    alike = signed or np.array_equal(one.x > 0, other.x > 0)
+    return one.isolated and other.isolated and (stable or alike)
+
+
+def _from_between(system: System, totals: Array, a: Array, b: Array, signed: bool) -> list[Array]:
+    """From along the straight line between two equilibria, and that between their logarithms."""
+    line = np.outer(a, 1 - _SHARES) + np.outer(b, _SHARES)
+    if signed:
+        return _polished(system, [(x, np.ones(len(a), dtype=bool)) for x in line.T])
+    face = closure(system, a + b > 0, sizes_of(a + b))
+    floor = 1e-9 * sizes_of(a + b)  # stands in for an empty state
+    low, high = (np.log(np.where(end > 0, end, floor)) for end in (a, b))
+    curve = np.exp(np.outer(low, 1 - _SHARES) + np.outer(high, _SHARES))
+    guesses = np.hstack([np.where(line > 0, line, curve), curve])
+    return _polished(system, [(x, face) for x in _log_newton(system, totals, face, guesses)])
+
+
+def _from_seeds(system: System, totals: Array, dfe: Array | None, signed: bool) -> list[Array]:
     random, count = np.random.default_rng(0), len(system.x)
     sizes = sizes_of(system.initial if dfe is None else np.maximum(dfe, system.initial))
     if signed:
@@ -141,6 +192,11 @@ def search(system: System, totals: Array, dfe: Array | None, signed: bool) -> li
             scattered = sizes[:, None] * np.exp(random.uniform(-7, 7, (count, tries // 2)))
             guesses = np.hstack([graded if system.infected.any() else sizes[:, None], scattered])
             starts += [(x, face) for x in _log_newton(system, totals, face, guesses)]
+    return _polished(system, starts)
+
+
+def _polished(system: System, starts: Sequence[tuple[Array, Array]]) -> list[Array]:
+    """The equilibrium near each start that has one, moving the states of its mask."""
     polished = [newton(system, x, free) for x, free in starts]
     return [x for x in polished if x is not None and system.residual(x).max() <= 100 * STEADY]
 

@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 from scipy.special import lambertw
 
 import dtoc
+from tests.reference import LITERATURE
 from tests.studies.epidemic import textbook
+from tests.studies.epidemic.bistable import viral_loads
 from tests.studies.epidemic.textbook import SEIR_R0, build, closed_sir, seir
 
 
@@ -77,6 +79,33 @@ def test_every_root_of_the_endemic_quadratic_is_found(size, life, r0, saturation
     expected = sorted(root.real for root in roots if not root.imag and root.real > 0)
     problem = textbook.treatment().with_parameters(Lambda=n * mu, mu=mu, beta=beta, nu=nu)
     assert list(endemic(problem)["I"]) == pytest.approx(expected, rel=1e-7)
+
+
+HIV = LITERATURE / "outside" / "hiv_two_drugs.toml"
+
+
+def test_the_saddle_between_two_stable_states():
+    table = endemic(dtoc.load(HIV))
+    assert list(table["stability"]) == ["stable", "unstable", "stable"]
+    saddle = [664938, 49.98, 1206.7, 11.34, 6298.7, 207658]
+    assert list(table.iloc[1, 4:]) == pytest.approx(saddle, rel=3e-4)
+
+
+@pytest.mark.slow
+def test_every_viral_load_is_found_at_other_values():
+    problem, random = dtoc.load(HIV), np.random.default_rng(2)
+    for _ in range(12):
+        values = {n: v * np.exp(random.normal(0, 0.6)) for n, v in problem.parameters.items()}
+        changed = problem.with_parameters(values)
+        assert sorted(endemic(changed)["V"]) == pytest.approx(viral_loads(values))
+
+
+@pytest.mark.parametrize("roots", [[-4, 0.5, 0.52, 0.54, 3], [1, 40, 41, 42, 50]])
+def test_stable_states_and_saddles_alternate(roots):
+    rate = "*".join(f"({root} - x)" for root in roots)
+    table = dtoc.analyze(build({"x": (roots[0], rate)}, {})).equilibria
+    assert list(table["x"]) == pytest.approx(roots)
+    assert list(table["stability"]) == ["stable", "unstable"] * 2 + ["stable"]
 
 
 def predation():
