@@ -6,6 +6,7 @@ import numpy as np
 
 from dtoc.errors import InputError, SolveError
 from dtoc.problem import Array, Model
+from dtoc.studies.epidemic.leaks import leak, require_no_drain, require_no_inflow, restlessness
 from dtoc.studies.epidemic.steady_state import (
     STEADY,
     conserved_totals,
@@ -43,17 +44,18 @@ def disease_free(system: System) -> DiseaseFree:
     usable = system.reference is stated
     start = np.where(system.infected, 0.0, system.reference) if usable else _default_start(system)
     x = steady_state_from(system, start, ~system.infected)
-    _require_no_inflow(system, start if x is None else x)
+    require_no_inflow(system, start if x is None else x)
     if x is None:
         raise SolveError(
-            "no disease-free state was found, and so no R0: without infection, "
-            "the other states do not come to rest (a population that keeps growing or shrinking "
-            "can be written in proportions)"
+            f"no disease-free state was found, and so no R0: {restlessness(system, start)}"
         )
+    require_no_drain(system, start, x)
     if (x < 0).any():
+        lowest, emptied = int(x.argmin()), np.maximum(x, 0)
         raise SolveError(
-            "there is no disease-free state, and so no R0: without infection, "
-            f"{system.names[x.argmin()]} falls to {x.min():.6g}"
+            f"there is no disease-free state, and so no R0: without infection, "
+            f"{system.names[lowest]} falls to {x.min():.6g}, since "
+            f"{leak(system, lowest, emptied, 'even when it is empty')}"
         )
     rounded = stated is not None and np.allclose(x, stated, rtol=1e-6, atol=0)
     return DiseaseFree(x, start, rounded, "" if rounded else fault)
@@ -71,7 +73,7 @@ def disease_free_after(system: System, x: Array, changed: System) -> Array:
     if moved is not None and (moved >= 0).all():
         fastest = growth_rates(changed.uninfected_jacobian(moved)).real.max(initial=-1)
         if fastest < 0 or (fastest == 0 and same_start):
-            _require_no_inflow(changed, moved)
+            require_no_inflow(changed, moved)
             return moved
     return disease_free(changed).x
 
@@ -85,15 +87,6 @@ def _fault(system: System, x: Array) -> str:
         return ""
     worst = int(residual.argmax())
     return f"{system.names[worst]}' = {system.rates(x)[worst]:.6g} there"
-
-
-def _require_no_inflow(system: System, x: Array) -> None:
-    for index in np.flatnonzero(system.infected & (system.residual(x) > STEADY)):
-        name, rate = system.names[index], system.rates(x)[index]
-        cause = f"{name}' = {rate:.6g} even" if np.isfinite(rate) else f"{name}' is undefined"
-        raise SolveError(
-            f"there is no disease-free state, and so no R0: {cause} when no one is infected"
-        )
 
 
 def _default_start(system: System) -> Array:

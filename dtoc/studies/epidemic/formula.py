@@ -21,6 +21,8 @@ from dtoc.studies.epidemic.system import System
 _MAX_STATES = 24
 _MAX_SIZE = 800  # operations and names: beyond that nobody reads a formula
 _MAX_EXPANDED = 40
+_TRIALS = 8  # one arbitrary point could miss a min() or max() of parameters
+_ROUNDING = 1e-11
 
 Matrix = list[list[sympy.Expr]]
 
@@ -32,10 +34,11 @@ class _ImpracticalError(Exception):
 def r0_formula(system: System, dfe: DiseaseFree, r0: float) -> str | None:
     """R0 in the problem's own language, checked against the number `r0`; None if impractical.
 
-    Parameters and controls that are 0 are left out. A state stands for its disease-free value.
+    Parameters that are 0 and controls that are 0 or off are left out. A state stands for its
+    disease-free value.
     """
     try:
-        text = _Printer({"full_prec": False}).doprint(_derive(system, dfe)).replace("**", "^")
+        text = _Printer().doprint(_derive(system, dfe)).replace("**", "^")
         written = substitute([system.model.scope.written(text)], {PI: constant(math.pi)})
         (value,) = system.at(written, dfe.x)
     except (_ImpracticalError, InputError):
@@ -49,9 +52,10 @@ def _derive(system: System, dfe: DiseaseFree) -> sympy.Expr:
         raise _ImpracticalError
     infected = [system.x[i] for i in indices]
     known = {**system.values, **dict(zip(system.x, dfe.x, strict=True))}
-    zeros = {leaf: ZERO for leaf, value in known.items() if value == 0}
+    left_out = {leaf: ZERO for leaf, value in known.items() if value == 0}
+    left_out |= {c.symbol: constant(c.off) for c in system.model.controls if c not in system.active}
     new, rates = (
-        [_translated(substitute(row, zeros)) for row in jacobian(terms, infected)]
+        [_translated(substitute(row, left_out)) for row in jacobian(terms, infected)]
         for terms in (system.new_infections, [system.f[i] for i in indices])
     )
     transitions = [
@@ -68,19 +72,21 @@ def _derive(system: System, dfe: DiseaseFree) -> sympy.Expr:
         ]
         for i in entered
     ]
-    radius = _radius(matrix).xreplace(_dfe_formulas(system, dfe, zeros))
-    return sympy.factor_terms(_small(radius))
+    values = _dfe_formulas(system, dfe, left_out)
+    radii = _contenders([_whole_numbers(radius.xreplace(values)) for radius in _radii(matrix)])
+    # SymPy's own Max would try to order its arguments.
+    return _whole_numbers(sympy.factor_terms(_small(reduce(sympy.Function("max"), radii))))
 
 
-def _dfe_formulas(system: System, dfe: DiseaseFree, zeros: dict[Node, Node]) -> dict[Any, Any]:
+def _dfe_formulas(system: System, dfe: DiseaseFree, left_out: dict[Node, Node]) -> dict[Any, Any]:
     """The disease-free values that have formulas: stated, or solving linear equations."""
     nonzero = np.flatnonzero(dfe.x)
     states = [system.x[i] for i in nonzero]
     try:
         if dfe.stated and system.stated_nodes:
-            values = _translated(substitute([system.stated_nodes[i] for i in nonzero], zeros))
+            values = _translated(substitute([system.stated_nodes[i] for i in nonzero], left_out))
         else:
-            rates = substitute([system.f[i] for i in nonzero], zeros)
+            rates = substitute([system.f[i] for i in nonzero], left_out)
             slopes = jacobian(rates, states)
             nonlinear = any(symbols(entry) & set(states) for row in slopes for entry in row)
             if nonlinear or len(states) > _MAX_STATES:
@@ -93,14 +99,19 @@ def _dfe_formulas(system: System, dfe: DiseaseFree, zeros: dict[Node, Node]) -> 
     return {s: v for s, v in zip(to_sympy(states), values, strict=True) if v != 0}
 
 
-def _radius(matrix: Matrix) -> sympy.Expr:
-    """The largest eigenvalue, where each irreducible block has rank 1 or 2, or is a cycle."""
+def _generic(expressions: Sequence[sympy.Expr], seed: int) -> Array:
+    """`expressions` at arbitrary values of their names."""
+    names = sorted(set().union(*(entry.free_symbols for entry in expressions)), key=str)
+    draws = np.random.default_rng(seed).uniform(0.2, 0.8, len(names))
+    values = dict(zip(names, map(sympy.Float, draws), strict=True))
+    return np.array([complex(entry.xreplace(values)) for entry in expressions])
+
+
+def _radii(matrix: Matrix) -> list[sympy.Expr]:
+    """Each irreducible block's largest eigenvalue, where it has rank 1 or 2, or is a cycle."""
     if not matrix:
-        return sympy.Integer(0)
-    names = sorted(set().union(*(entry.free_symbols for row in matrix for entry in row)), key=str)
-    generic = dict(zip(names, np.random.default_rng(0).uniform(0.2, 0.8, len(names)), strict=True))
-    generic = {name: sympy.Float(value) for name, value in generic.items()}
-    numbers = np.array([[complex(entry.xreplace(generic)) for entry in row] for row in matrix])
+        return []
+    numbers = _generic([entry for row in matrix for entry in row], 0).reshape(len(matrix), -1)
     if not np.isfinite(numbers).all():
         raise _ImpracticalError
     count, labels = connected_components(numbers != 0, connection="strong")
@@ -109,9 +120,36 @@ def _radius(matrix: Matrix) -> sympy.Expr:
         members = np.flatnonzero(labels == label)
         block = [[matrix[i][j] for j in members] for i in members]
         radii.append(_block_radius(block, numbers[np.ix_(members, members)]))
-    distinct = [radius for radius in dict.fromkeys(radii) if radius != 0] or radii[:1]
-    # SymPy's own Max would try to order its arguments.
-    return reduce(sympy.Function("max"), distinct)
+    return radii
+
+
+def _contenders(radii: list[sympy.Expr]) -> list[sympy.Expr]:
+    """Those that can be the largest: of fixed multiples of one formula, only the greatest.
+
+    They are compared as numbers, since like strains or groups need not be written alike.
+    """
+    radii = [radius for radius in dict.fromkeys(radii) if radius != 0]
+    if len(radii) < 2:
+        return radii or [sympy.Integer(0)]
+    numbers = np.array([_generic(radii, seed) for seed in range(_TRIALS)]).T
+    kept: list[int] = []
+    for index, own in enumerate(numbers):
+        for place, other in enumerate(kept):
+            with np.errstate(all="ignore"):
+                ratios = own / numbers[other]
+            if ratios[0].real > 0 and np.allclose(ratios, ratios[0].real, rtol=_ROUNDING, atol=0):
+                kept[place] = index if ratios[0].real > 1 + _ROUNDING else other
+                break
+        else:
+            kept.append(index)
+    return [radii[index] for index in kept]
+
+
+def _whole_numbers(expression: sympy.Expr) -> sympy.Expr:
+    """With integers for the decimals that come to them, as shares do that add up to 1."""
+    decimals = {number: float(f"{float(number):.14g}") for number in expression.atoms(sympy.Float)}
+    whole = {n: sympy.Integer(v) for n, v in decimals.items() if v.is_integer() and abs(v) < 1e15}
+    return _whole_numbers(expression.xreplace(whole)) if whole else expression
 
 
 def _block_radius(block: Matrix, numbers: Array) -> sympy.Expr:
@@ -175,6 +213,9 @@ class _Printer(StrPrinter):
 
     def _print_Exp1(self, _: Any) -> str:
         return "exp(1)"
+
+    def _print_Float(self, number: Any) -> str:
+        return f"{float(number):.14g}"
 
     def _print_Pi(self, _: Any) -> str:
         return "π"

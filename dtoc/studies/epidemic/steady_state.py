@@ -1,6 +1,7 @@
 """Finding one steady state: conserved totals, Newton's method, and integration in time."""
 
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
@@ -104,6 +105,19 @@ def steady_state_from(system: System, start: Array, free: Array) -> Array | None
     """The equilibrium that the flow of the `free` states leads to; None if it leads to none."""
     if system.residual(start)[free].max(initial=0) <= STEADY:
         return start
+    before = start
+    for x, peaks in flow(system, start, free):
+        near = 1e-3 * np.abs(x) + 1e-7 * peaks
+        if (np.abs(x - before) <= 100 * near).all():
+            found = newton(system, x, free)
+            if found is not None and (np.abs(found - x) <= near).all():
+                return found
+        before = x
+    return None
+
+
+def flow(system: System, start: Array, free: Array) -> Iterator[tuple[Array, Array]]:
+    """The state after ever longer spans, and each one's largest size so far, while they last."""
     x, block = start.copy(), np.ix_(free, free)
 
     def state(y: Array) -> Array:
@@ -128,13 +142,8 @@ def steady_state_from(system: System, start: Array, free: Array) -> Array | None
                 full_output=True,
             )
         if report["message"] != "Integration successful." or not np.abs(path).max() < 1e100:
-            return None
-        before, x, span = x, state(path[-1]), 10 * span
+            return
+        x, span = state(path[-1]), 10 * span
         peaks = np.maximum(peaks, np.abs(x))
         x[np.abs(x) < 1e-13 * peaks] = 0
-        near = 1e-3 * np.abs(x) + 1e-7 * peaks
-        if (np.abs(x - before) <= 100 * near).all():
-            found = newton(system, x, free)
-            if found is not None and (np.abs(found - x) <= near).all():
-                return found
-    return None
+        yield x, peaks

@@ -19,12 +19,12 @@ from dtoc.algebra import (
     fold,
     jacobian,
     scalar_function,
-    substitute,
+    specialise,
     symbol,
     symbols,
 )
 from dtoc.errors import InputError
-from dtoc.problem import FINAL_TIME, TIME, Array, Model, Problem, model_of
+from dtoc.problem import FINAL_TIME, TIME, Array, Control, Model, Problem, model_of
 from dtoc.solution.simulation import control_levels
 
 MAX_STATES = 512  # the matrices are dense
@@ -116,11 +116,16 @@ class System:
         x = self.stated
         return x if x is not None and ((x >= 0) & (x < np.inf)).all() else self.initial
 
+    @cached_property
+    def active(self) -> tuple[Control, ...]:
+        """The controls that are not off."""
+        return tuple(c for c in self.model.controls if self.values[c.symbol] != c.off)
+
     def require_autonomous(self) -> None:
         """Refuse rates that change with time, unless a factor of zero removes it."""
         timed = [i for i, rate in enumerate(self.f) if TIME in symbols(rate)]
-        zeros = {leaf: ZERO for leaf, value in self.values.items() if value == 0}
-        for i, rate in zip(timed, substitute([self.f[i] for i in timed], zeros), strict=True):
+        rates = specialise([self.f[i] for i in timed], self.values) if timed else []
+        for i, rate in zip(timed, rates, strict=True):
             if TIME in symbols(rate):
                 raise InputError(
                     f"states.{self.names[i]}.rate: depends on the time t, and R0 and equilibria "

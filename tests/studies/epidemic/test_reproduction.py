@@ -6,6 +6,7 @@ import pytest
 
 import dtoc
 from dtoc.studies.epidemic.reproduction import reproduction_number
+from tests.reference import LITERATURE
 from tests.studies.epidemic import textbook
 from tests.studies.epidemic.textbook import SEIR_R0, build, closed_sir, seir
 
@@ -130,6 +131,34 @@ def test_formulas_of_several_groups(contacts, expected):
         assert value_of(formula, problem, a=2, b=3, c=5, d=7, g=1) == pytest.approx(radius)
 
 
+@pytest.mark.parametrize(
+    ("second", "sizes", "expected"),
+    [
+        ("b*T*J", ("N/2", "N/2"), "N*b/(2*g)"),
+        ("b*T*J", (0.4, 0.6), "3*b/(5*g)"),
+        ("b*(1 + c)*T*J - b*c*T*J", (1, 1), "b/g"),
+        ("b*T*J*(1 + c)^2/(1 + 2*c + c^2)", (1, 1), "b/g"),
+        ("c*T*J", (1, 1), "max(b/g, c/g)"),
+    ],
+)
+def test_like_groups_share_one_formula(second, sizes, expected):
+    new = {"I": "b*S*I", "J": second}
+    states = {"S": (1, "-b*S*I"), "T": (1, f"-({second})")}
+    states |= {name: (0.1, f"{term} - g*{name}") for name, term in new.items()}
+    stated = dict(zip("ST", sizes, strict=True))
+    problem = build(states, {"b": 2, "c": 2, "g": 1, "N": 10}, new, disease_free=stated)
+    assert dtoc.analyze(problem).r0_formula == expected
+
+
+def test_decimals_that_come_to_whole_numbers_are_written_so():
+    groups, hiv = (
+        dtoc.analyze(dtoc.load(LITERATURE / "outside" / f"{name}.toml")).r0_formula
+        for name in ("three_groups", "hiv_two_drugs")
+    )
+    assert groups == "beta*eta/gamma"  # the groups' shares add up to 1
+    assert "(delta + 10*m)" in hiv  # E = 1/0.1
+
+
 def test_formula_keeps_the_users_names():
     new = {"I": "lambda*exp(E)*max(pi, β)*I"}
     parameters = {"lambda": 2, "E": 1, "pi": 3, "β": 1, "in": 4}
@@ -202,6 +231,33 @@ def test_effective_number_uses_the_solutions_controls():
 def test_where_there_is_no_r0_the_error_says_why(problem, message):
     with pytest.raises(dtoc.DtocError, match=message):
         reproduction_number(problem)
+
+
+@pytest.mark.parametrize("births", [{}, {"mu": 0}])
+def test_imported_cases_are_named_even_if_they_drain_the_susceptibles(births):
+    problem = dtoc.load(LITERATURE / "outside" / "moving_bounds.toml")
+    analysis = dtoc.analyze(problem.with_parameters(births, nu0=0))
+    assert analysis.r0 is None
+    assert "states.E.rate leaves iota*S" in analysis.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("rate", "cause", "growing"),
+    [
+        ("(I + sqrt(I^2 + a))/2", "R' = 0.05 for ever (states.R.rate leaves sqrt(a)/2)", False),
+        ("I + a*S", "R' = 0.01 for ever (states.R.rate leaves a*S)", False),
+        ("I - a - R", "R' = -0.01 even when it is empty (states.R.rate leaves -a)", False),
+        ("I + a*R", "R' = 0.01 at first (states.R.rate leaves a*R)", True),
+    ],
+)
+def test_a_rate_that_leaks_is_named_and_only_growth_suggests_proportions(rate, cause, growing):
+    force = "S*I/(S + R)"
+    states = {"S": (1, f"-{force}"), "I": (1, f"{force} - I"), "R": (1, rate)}
+    problem = build(states, {"a": 0.01}, {"I": force}, disease_free={"S": 1, "R": 1})
+    with pytest.raises(dtoc.SolveError) as error:
+        reproduction_number(problem)
+    assert cause in str(error.value)
+    assert ("proportions" in str(error.value)) == growing
 
 
 def test_results_are_immutable_and_picklable():
