@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from dtoc.errors import DtocError
 from dtoc.problem import Problem, model_of
+from dtoc.problem.baseline import baseline_warnings
 from dtoc.problem.lowering import objective_source
 from dtoc.problem.views import documents as model
 from dtoc.problem.views.text import controls_in_use
@@ -83,6 +84,8 @@ class Gathering:
         if controlled:
             self.start(SYSTEM, "The optimality system", optimality_system, problem)
 
+        for warning in baseline_warnings(problem):
+            self.notice(POLICY, warning)
         optimum, baseline = self.solutions(controlled)
         main, other = (optimum, baseline) if controlled else (baseline, None)
         self.blocks[POLICY].append(Finding("", {"solution": main and main.to_dict()}))

@@ -14,6 +14,7 @@ from dtoc.numerics.integration import integrate
 from dtoc.numerics.piecewise import Piecewise, gauss, merge_edges, spread, subdivide
 from dtoc.numerics.trajectory import broken
 from dtoc.problem import FINAL_TIME, TIME, Array, Model, Problem, model_of
+from dtoc.problem.baseline import baseline_warnings
 from dtoc.solution.assembly import from_trajectory
 from dtoc.solution.result import Solution, curves_of
 from dtoc.status import Status
@@ -32,7 +33,7 @@ def simulate(
 ) -> Solution:
     """Integrate a problem's equations under controls that you give.
 
-    A control is 0 outside its window, and a held one keeps the value that it has at the start of
+    A control is off outside its window, and a held one keeps the value that it has at the start of
     each period. Constraints are measured, but not enforced.
 
     Parameters
@@ -50,7 +51,8 @@ def simulate(
     -------
     Solution
         With the status ``simulated``, and no costates or certificate. Its message names any
-        constraint that the policy breaks.
+        constraint that the policy breaks, and any control that is left at 0 where that does not
+        seem to mean no intervention.
 
     Raises
     ------
@@ -90,6 +92,10 @@ def simulate(
     breaks = ", ".join(map(repr, broken(trajectory.violations)))
     remarks = [f"the policy breaks {breaks}"] * bool(breaks)
     remarks += ["the objective is not a finite number"] * (not np.isfinite(trajectory.objective))
+    idle = [
+        c.name for c in model.controls if c.name not in names or c.start or c.stop < trajectory.tf
+    ]
+    remarks += baseline_warnings(problem, idle)
     return from_trajectory(
         problem,
         trajectory,
@@ -130,7 +136,9 @@ def _check_bounds(model: Model, index: int, values: Array, times: Array | None =
     control = model.controls[index]
     margin = 1e-6 * np.abs(values).max(initial=0)
     inside = (values >= control.lower - margin) & (values <= control.upper + margin)
-    wrong = ~(inside | (values == control.off)) | ~np.isfinite(values)
+    wrong = ~(inside | (np.abs(values - control.off) <= 1e-12 * abs(control.off))) | ~np.isfinite(
+        values
+    )
     if wrong.any():
         when = "" if times is None or np.ptp(values) == 0 else f" at t = {times[wrong][0]:g}"
         cause = f"is outside its bounds [{control.lower:g}, {control.upper:g}]"

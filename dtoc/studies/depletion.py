@@ -39,8 +39,8 @@ def until_spent(
     budget : str, optional
         The name of that constraint. It may be left out if there is only one.
     stop : sequence of str, optional
-        The controls that go to 0 once it is spent; by default, those that draw on it. The others go
-        on as planned.
+        The controls that are turned off once it is spent; by default, those that draw on it. The
+        others go on as planned.
     unlimited : Solution, optional
         The optimum without the budget, if it is at hand.
     tol : float, default 1e-6
@@ -90,7 +90,9 @@ def until_spent(
         edges = merge_edges(trajectory.edges, np.array([spent]))
         coefficients = trajectory.controls.on_edges(edges).coefficients
         after = (edges[:-1] + edges[1:]) / 2 > spent
-        coefficients[np.ix_(np.isin(problem.controls, stop), after)] = 0
+        for index in np.flatnonzero(np.isin(problem.controls, stop)):
+            coefficients[index, after] = 0
+            coefficients[index, after, 0] = model.off[index]
         trajectory = integrate(model, Piecewise(edges, coefficients))
         message = (
             f"{constraint.name!r} is spent at t = {spent:.5g}, and then {', '.join(stop)} stop"

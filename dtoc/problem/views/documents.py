@@ -76,12 +76,14 @@ def statement(problem: Problem) -> Iterator[Block]:
     yield trimmed(
         Table("states", "States.", states, ["state", "meaning", "initial value"], 10, True)
     )
+    used = controls_in_use(problem)
+    offs = [c.off if any(other.off for other in used) else None for c in used]
     controls = [
-        (formula(c.symbol, names), c.label, _bound(c.lower), _bound(c.upper), _timing(c))
-        for c in controls_in_use(problem)
+        (formula(c.symbol, names), c.label, _bound(c.lower), _bound(c.upper), off, _timing(c))
+        for c, off in zip(used, offs, strict=True)
     ]
     if controls:
-        headings = ["control", "meaning", "min", "max", "timing"]
+        headings = ["control", "meaning", "min", "max", "off", "timing"]
         yield trimmed(Table("controls", "Controls in use.", controls, headings))
     parameters = [
         (

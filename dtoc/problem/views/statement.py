@@ -32,7 +32,7 @@ class Limit(NamedTuple):
 
 
 class Statement:
-    """Controls that the strategy leaves out are written as their `off` values, and simplified away."""
+    """Controls that the strategy leaves out are replaced by their `off` values."""
 
     def __init__(self, problem: Problem) -> None:
         self.model, self._fields = model_of(problem), problem.to_dict()

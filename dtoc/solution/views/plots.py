@@ -294,7 +294,8 @@ def check_solution(solution: Solution, baseline: Solution | None = None) -> None
 
 
 def baseline_label(baseline: Solution) -> str:
-    return "baseline" if baseline.controls.any(axis=None) else "without control"
+    idle = np.allclose(baseline.controls, model_of(baseline.problem).off, rtol=1e-12, atol=0)
+    return "without control" if idle else "baseline"
 
 
 def _chosen(entries: Sequence[Any], names: Any, kind: str) -> list[tuple[int, Any]]:
@@ -311,12 +312,14 @@ def _chosen(entries: Sequence[Any], names: Any, kind: str) -> list[tuple[int, An
 
 
 def _span_bounds(ax: Axes, shown: Sequence[Any], values: Array) -> None:
-    """Take in 0 and the finite bounds, so that the axis never magnifies a control's noise."""
+    """Take in `off` and the finite bounds, so that the axis never magnifies a control's noise."""
     bounds = np.array([(control.lower, control.upper) for control in shown]).ravel()
     # A bound such as 1e6 on a control of size 1 stands for none, and would flatten the curve.
     size = np.abs(values[np.isfinite(values)]).max(initial=0)
     bounds = bounds[np.abs(bounds) <= _FAR_BOUND * max(size, 1)]
-    levels = np.concatenate([[0], bounds, values[np.isfinite(values)]])
+    levels = np.concatenate(
+        [[control.off for control in shown], bounds, values[np.isfinite(values)]]
+    )
     if margin := 0.04 * np.ptp(levels):
         ax.set_ylim(levels.min() - margin, levels.max() + margin)
 

@@ -11,6 +11,7 @@ from dtoc.frozen import FrozenDict
 from dtoc.numerics.trajectory import broken
 from dtoc.parallel.tasks import Failure, Placement, run_all
 from dtoc.problem import Problem, model_of
+from dtoc.problem.baseline import baseline_warnings
 from dtoc.problem.lowering import objective_source
 from dtoc.problem.views.text import controls_in_use
 from dtoc.settings import Progress, Settings
@@ -299,6 +300,7 @@ def _notes(
     if baseline["status"] not in GOOD:
         notes.append("Nothing is ranked, since the uncontrolled run failed.")
     uncontrolled = variants[baseline["name"]]
+    notes += [f"Beware: {warning}." for warning in baseline_warnings(uncontrolled)]
     fields = uncontrolled.to_dict()
     shared = objective_source(fields, None)
     if own := [n for n, p in variants.items() if objective_source(fields, p.strategy) != shared]:

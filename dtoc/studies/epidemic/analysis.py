@@ -16,6 +16,7 @@ from dtoc.files import PathLike, plain
 from dtoc.frozen import FrozenDict
 from dtoc.pickling import stored
 from dtoc.problem import Array, Problem
+from dtoc.problem.baseline import baseline_warnings
 from dtoc.problem.problem import origin_of
 from dtoc.solution.result import Solution, trajectory_of
 from dtoc.studies.epidemic import reproduction
@@ -143,7 +144,7 @@ class Analysis:
     def elasticities(self) -> pd.DataFrame:
         """By parameter, its ``value`` and the ``elasticity`` d log R0 / d log p, strongest first.
 
-        Controls in use are included. An elasticity is NaN where R0 has a corner.
+        Controls that are not off are included. An elasticity is NaN where R0 has a corner.
         """
         import pandas as pd
 
@@ -171,7 +172,9 @@ class Analysis:
         """Why anything is missing, and what to bear in mind about the rest."""
         dfe, _, reason = self._threshold
         points, failure = self._equilibria
-        notes = [reason, *caveats(self._system, dfe), failure]
+        idle = self.controls.keys() - {control.name for control in self._system.active}
+        notes = [reason, *baseline_warnings(self.problem, idle)]
+        notes += [*caveats(self._system, dfe), failure]
         notes += equilibrium_caveats(self._system, points) if points else []
         return tuple(dict.fromkeys(filter(None, notes)))
 

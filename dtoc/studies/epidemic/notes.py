@@ -18,8 +18,8 @@ def caveats(system: System, dfe: DiseaseFree | None) -> list[str]:
     """On the controls, and on the disease-free state behind R0."""
     notes = [
         f"{control.name} is taken to be on at all times, whatever its start and stop"
-        for control in system.model.controls
-        if system.values[control.symbol] and (control.start or control.stop < math.inf)
+        for control in system.active
+        if control.start or control.stop < math.inf
     ]
     if dfe is None:
         return notes

@@ -109,7 +109,7 @@ def _influences(system: System) -> list[str]:
     for name, formula in reversed(list(model.formulas.items())):
         if symbol(name) in used:
             used |= symbols(formula)
-    leaves = [*model.p, *(control for control in model.u if system.values[control])]
+    leaves = [*model.p, *(control.symbol for control in system.active)]
     return [leaf.value for leaf in leaves if leaf in used]
 
 

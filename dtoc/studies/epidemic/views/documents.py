@@ -19,7 +19,7 @@ from dtoc.solution.result import Solution
 from dtoc.studies.epidemic.analysis import Analysis
 from dtoc.studies.epidemic.branches import Branches
 from dtoc.studies.epidemic.views import plots
-from dtoc.studies.epidemic.views.text import equilibria_table
+from dtoc.studies.epidemic.views.text import active_levels, equilibria_table
 
 FORMAT = 1
 
@@ -73,7 +73,7 @@ def save_analysis(
 
 
 def _number(analysis: Analysis, r0: float) -> Iterator[Block]:
-    levels = ", ".join(f"{name} = {u:g}" for name, u in analysis.controls.items() if u)
+    levels = active_levels(analysis)
     said = f"{f'With {levels}' if levels else 'Without control'}, R₀ = {r0:.5g}."
     table = analysis.elasticities.dropna()
     table = table[table["elasticity"] != 0]

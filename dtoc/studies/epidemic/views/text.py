@@ -18,8 +18,7 @@ _MOST_ELASTICITIES = 25
 
 def analysis_summary(analysis: Analysis) -> str:
     document = analysis.to_dict()
-    levels = [f"{name} = {value:g}" for name, value in analysis.controls.items() if value]
-    lines = [f"{analysis.problem.name}, with {', '.join(levels) or 'no control'}"]
+    lines = [f"{analysis.problem.name}, with {active_levels(analysis) or 'no control'}"]
     if analysis.r0 is not None:
         lines.append(f"R0 = {analysis.r0:.7g}")
         formula = analysis.r0_formula
@@ -32,6 +31,11 @@ def analysis_summary(analysis: Analysis) -> str:
     if rows:
         lines += ["", *aligned([[f"  {name}", *cells] for name, *cells in rows], headings)]
     return "\n".join([*lines, *note_lines(analysis.notes)])
+
+
+def active_levels(analysis: Analysis) -> str:
+    """The level of each control that is not off."""
+    return ", ".join(f"{c.name} = {analysis.controls[c.name]:g}" for c in analysis._system.active)
 
 
 def effective_summary(numbers: pd.Series, along: str) -> str:
