@@ -4,7 +4,6 @@ import argparse
 
 from dtoc.cli.arguments import add_problem, problem_from
 from dtoc.cli.console import Result
-from dtoc.files import to_json, write_files
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -17,16 +16,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Result:
-    from dtoc.studies.derivation.deriving import derive
+    from dtoc.studies.derivation.deriving import derive, save_derivation
 
     derivation = derive(problem_from(args))
     document = derivation.to_dict()
     check = None if args.check is None else derivation.check(args.check)
     if args.out:
-        derivation.save(args.out)
+        save_derivation(derivation, args.out, check)
     if check is not None:
-        if args.out:
-            write_files(args.out, {"check.json": to_json(check.to_dict())})
         return Result(document | {"check": check.to_dict()}, str(check), int(not check.passed))
     if args.latex:
         latex = derivation.to_latex()

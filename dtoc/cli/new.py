@@ -1,6 +1,7 @@
 """`dtoc new`."""
 
 import argparse
+import os
 from pathlib import Path
 
 from dtoc.cli.console import Result
@@ -25,7 +26,7 @@ def run(args: argparse.Namespace) -> Result:
     if args.file is None:
         return Result({"text": text}, text.rstrip("\n"))
     path = Path(args.file if Path(args.file).suffix else f"{args.file}.toml")
-    if path.exists():
+    if os.path.lexists(path):  # even a link that leads nowhere
         raise InputError(f"{path}: already exists; choose another name")
     write_file(path, text)
     return Result({"path": str(path)}, f"wrote {path}; edit it, then run: dtoc solve {path}")

@@ -349,7 +349,8 @@ class Solution:
         Parameters
         ----------
         directory : str or path-like
-            It is made if need be. Files of the same names are replaced, once all are written.
+            The folder, which is made if need be. Earlier results there are replaced. A file of your
+            own, or one that you have edited, is kept as a backup, with a warning.
 
         Returns
         -------
@@ -359,7 +360,7 @@ class Solution:
         Raises
         ------
         InputError
-            If a file cannot be written.
+            If a file cannot be written, or would replace an input. No file is then changed.
 
         Examples
         --------

@@ -7,7 +7,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from dtoc.files import PathLike, to_csv, write_files
+from dtoc.files import PathLike, save_outputs, to_csv
+from dtoc.files.paths import as_folder
 from dtoc.numerics.certificate import CONSTRAINT_ALLOWANCE
 from dtoc.numerics.trajectory import broken
 from dtoc.problem import model_of
@@ -28,8 +29,9 @@ from dtoc.render.html import fragment
 from dtoc.render.text import listed, prose
 from dtoc.solution.result import Solution
 from dtoc.solution.views import plots
-from dtoc.solution.views.record import FILE_NAME, record_text
+from dtoc.solution.views.record import FILE_NAME, is_loaded_from, record_text
 from dtoc.solution.views.text import constraint_state, describe_arcs
+from dtoc.solution.views.unlisted import TABLES, command_of, saved_solutions
 from dtoc.status import Status
 
 SHOWN = (Status.OPTIMAL, Status.INACCURATE, Status.SIMULATED)
@@ -51,14 +53,16 @@ def save_solution(
     if baseline is not None:
         files |= {f"baseline/{name}": content for name, content in solution_files(baseline).items()}
         files["baseline.png"] = render(plots.baseline_figure(solution, baseline))
-    return write_files(directory, files)
+    # Saved where it was loaded from, a solution gets its tables and picture again, and no more.
+    loaded = is_loaded_from(solution, as_folder(directory) / FILE_NAME)
+    command, keep = command_of(solution), [FILE_NAME] * loaded
+    return save_outputs(directory, files, command, solution, unlisted=saved_solutions, keep=keep)
 
 
 def solution_files(solution: Solution) -> dict[str, str | bytes]:
-    """Each file's name and contents. The same names every time, so none is left from before."""
-    tables = ("states", "controls", "costates", "path_prices")
+    """Each file's name and contents."""
     return {
-        **{f"{name}.csv": to_csv(getattr(solution, name)) for name in tables},
+        **{f"{name}.csv": to_csv(getattr(solution, name)) for name in TABLES},
         "solution.png": render(plots.solution_figure(solution)),
         FILE_NAME: record_text(solution),
     }

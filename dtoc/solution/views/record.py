@@ -7,11 +7,14 @@ from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from dtoc.errors import InputError, located, quoted
 from dtoc.files import PathLike, decode, read_bytes, to_json
+from dtoc.files.manifest import digest
+from dtoc.files.paths import contents, real
 from dtoc.numerics.arcs import Arc
 from dtoc.numerics.certificate import Certificate
 from dtoc.numerics.piecewise import Piecewise
@@ -24,6 +27,7 @@ FORMAT = 1
 KIND = "dtoc solution"
 FILE_NAME = "solution.json"
 _MAX_BYTES = 2_000_000_000
+_loaded: WeakKeyDictionary[Solution, str] = WeakKeyDictionary()
 
 
 def load_solution(path: PathLike) -> Solution:
@@ -60,20 +64,32 @@ def load_solution(path: PathLike) -> Solution:
             record = json.loads(text)
         except (ValueError, RecursionError) as error:
             raise InputError(f"is not JSON: {error}") from None
-        if not isinstance(record, dict) or record.get("kind") != KIND:
-            raise InputError("is not a solution saved by dtoc")
-        if record.get("format") != FORMAT:
-            raise InputError(f"this dtoc reads format {FORMAT}, not {quoted(record.get('format'))}")
-        try:
-            strategy = record["strategy"]
-            strategy = tuple(strategy) if isinstance(strategy, list) else strategy
-            return _solution(record, build(record["problem_file"], strategy))
-        except InputError:
-            raise
-        except KeyError as error:
-            raise InputError(f"is damaged: {error} is missing") from None
-        except (TypeError, ValueError, AttributeError) as error:
-            raise InputError(f"is damaged: {error}") from None
+        solution = from_record(record)
+    _loaded[solution] = digest(data)
+    return solution
+
+
+def is_loaded_from(solution: Solution, path: Path) -> bool:
+    """Whether the file still holds the very record that `solution` was read from."""
+    data = contents(real(path)) if solution in _loaded else None
+    return data is not None and digest(data) == _loaded[solution]
+
+
+def from_record(record: Any) -> Solution:
+    if not isinstance(record, dict) or record.get("kind") != KIND:
+        raise InputError("is not a solution saved by dtoc")
+    if record.get("format") != FORMAT:
+        raise InputError(f"this dtoc reads format {FORMAT}, not {quoted(record.get('format'))}")
+    try:
+        strategy = record["strategy"]
+        strategy = tuple(strategy) if isinstance(strategy, list) else strategy
+        return _solution(record, build(record["problem_file"], strategy))
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"is damaged: {error} is missing") from None
+    except (TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"is damaged: {error}") from None
 
 
 def record_text(solution: Solution) -> str:

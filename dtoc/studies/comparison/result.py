@@ -246,7 +246,8 @@ class Comparison(CostEffectiveness):
         Parameters
         ----------
         directory : str or path-like
-            The folder, which is made if need be. Files of the same names are replaced.
+            The folder, which is made if need be. Earlier results there are replaced. A file of your
+            own, or one that you have edited, is kept as a backup, with a warning.
 
         Returns
         -------
@@ -256,7 +257,7 @@ class Comparison(CostEffectiveness):
         Raises
         ------
         InputError
-            If a file cannot be written.
+            If a file cannot be written, or would replace an input. No file is then changed.
 
         Examples
         --------

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dtoc.files import PathLike, plain, write_files
+from dtoc.files import PathLike, plain, save_outputs
 from dtoc.pickling import stored
 from dtoc.studies.cost_effectiveness.ranking import Dominance
 
@@ -141,7 +141,8 @@ class CostEffectiveness:
         Parameters
         ----------
         directory : str or path-like
-            The folder, which is made if need be. Files of the same names are replaced.
+            The folder, which is made if need be. Earlier results there are replaced. A file of your
+            own, or one that you have edited, is kept as a backup, with a warning.
 
         Returns
         -------
@@ -151,7 +152,7 @@ class CostEffectiveness:
         Raises
         ------
         InputError
-            If a file cannot be written.
+            If a file cannot be written, or would replace an input. No file is then changed.
 
         Examples
         --------
@@ -165,7 +166,7 @@ class CostEffectiveness:
         """
         from dtoc.studies.cost_effectiveness.views.documents import ranking_files
 
-        return write_files(directory, ranking_files(self))
+        return save_outputs(directory, ranking_files(self), "icer", self)
 
     def _repr_html_(self) -> str:
         from dtoc.studies.cost_effectiveness.views.documents import to_html

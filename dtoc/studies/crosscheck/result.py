@@ -124,7 +124,8 @@ class Crosscheck:
         Parameters
         ----------
         directory : str or path-like
-            The folder, which is made if need be. Files of the same names are replaced.
+            The folder, which is made if need be. Earlier results there are replaced. A file of your
+            own, or one that you have edited, is kept as a backup, with a warning.
 
         Returns
         -------
@@ -134,7 +135,7 @@ class Crosscheck:
         Raises
         ------
         InputError
-            If a file cannot be written.
+            If a file cannot be written, or would replace an input. No file is then changed.
 
         Examples
         --------

@@ -9,7 +9,7 @@ from typing import Any
 
 from dtoc.algebra import Node
 from dtoc.errors import located
-from dtoc.files import PathLike, plain, to_json, write_files
+from dtoc.files import PathLike, plain, save_outputs, to_json
 from dtoc.frozen import FrozenDict
 from dtoc.pickling import stored
 from dtoc.problem import Problem, model_of, origin_of
@@ -208,7 +208,8 @@ class Derivation:
         Parameters
         ----------
         directory : str or path-like
-            The folder, which is made if need be. Files of the same names are replaced.
+            The folder, which is made if need be. Earlier results there are replaced. A file of your
+            own, or one that you have edited, is kept as a backup, with a warning.
 
         Returns
         -------
@@ -218,7 +219,7 @@ class Derivation:
         Raises
         ------
         InputError
-            If a file cannot be written.
+            If a file cannot be written, or would replace an input. No file is then changed.
 
         Examples
         --------
@@ -226,12 +227,7 @@ class Derivation:
         >>> sorted(path.name for path in dtoc.derive(dtoc.load("sir")).save("system"))
         ['derivation.json', 'derivation.tex', 'derivation.txt']
         """
-        files = {
-            "derivation.txt": f"{self}\n",
-            "derivation.tex": self.to_latex(),
-            "derivation.json": to_json(self.to_dict()),
-        }
-        return write_files(directory, files)
+        return save_derivation(self, directory)
 
     def _repr_html_(self) -> str:
         return to_html(self.problem)
@@ -247,3 +243,16 @@ def _law_text(system: Conditions, law: Law) -> str:
     if law.kind == "formula":
         return to_text(law.clipped)
     return "; ".join(" ".join(equation_text(e).split()) for e in law_equations(system, law))
+
+
+def save_derivation(
+    derivation: Derivation, directory: PathLike, check: Check | None = None
+) -> list[Path]:
+    files = {
+        "derivation.txt": f"{derivation}\n",
+        "derivation.tex": derivation.to_latex(),
+        "derivation.json": to_json(derivation.to_dict()),
+    }
+    if check is not None:
+        files["check.json"] = to_json(check.to_dict())
+    return save_outputs(directory, files, "derive", derivation)

@@ -135,7 +135,8 @@ class Scan:
         Parameters
         ----------
         directory : str or path-like
-            The folder, which is made if need be. Files of the same names are replaced.
+            The folder, which is made if need be. Earlier results there are replaced. A file of your
+            own, or one that you have edited, is kept as a backup, with a warning.
 
         Returns
         -------
@@ -145,7 +146,7 @@ class Scan:
         Raises
         ------
         InputError
-            If a file cannot be written.
+            If a file cannot be written, or would replace an input. No file is then changed.
 
         Examples
         --------

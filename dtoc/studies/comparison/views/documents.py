@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from dtoc.files import PathLike, to_csv, write_files
+from dtoc.files import PathLike, save_outputs, to_csv
 from dtoc.problem.views.text import controls_in_use
 from dtoc.render.blocks import Block, Finding, Notice, Paragraph, Table, sentence, sketch
 from dtoc.render.canvas import render
@@ -79,4 +79,4 @@ def save_comparison(comparison: Comparison, directory: PathLike) -> list[Path]:
         }
         if draws := efficacy_panels(comparison):
             files["efficacy.png"] = render(panels(draws))
-    return write_files(directory, files)
+    return save_outputs(directory, files, "compare", comparison)

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from dtoc.files import PathLike, to_json, write_files
+from dtoc.files import PathLike, save_outputs, to_json
 from dtoc.render.blocks import Block, Finding, Notice, Paragraph, Table, sentence, sketch
 from dtoc.render.canvas import render
 from dtoc.render.html import fragment
 from dtoc.render.text import prose
 from dtoc.solution.views.documents import solution_files
+from dtoc.solution.views.unlisted import saved_solutions
 from dtoc.studies.crosscheck.result import Crosscheck, Verdict
 from dtoc.studies.crosscheck.views.plots import crosscheck_figure, overlay
 from dtoc.studies.crosscheck.views.text import MEANINGS, crosscheck_title
@@ -57,4 +58,4 @@ def save(result: Crosscheck, directory: PathLike) -> list[Path]:
     for folder, solution in (("direct", result.direct), ("fbsm", result.fbsm)):
         if solution is not None:
             files |= {f"{folder}/{name}": data for name, data in solution_files(solution).items()}
-    return write_files(directory, files)
+    return save_outputs(directory, files, "crosscheck", result.direct, unlisted=saved_solutions)

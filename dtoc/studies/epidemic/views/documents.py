@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from dtoc.algebra import symbol
-from dtoc.files import PathLike, to_csv, to_json, write_files
+from dtoc.files import PathLike, save_outputs, to_csv, to_json
 from dtoc.problem import model_of
 from dtoc.problem.parser import NAME
 from dtoc.render.blocks import Block, Finding, Paragraph, Table, equations, sentence, sketch
@@ -69,7 +69,7 @@ def save_analysis(
         files["effective_reproduction.csv"] = to_csv(effective.to_frame())
         ax = plots.effective_curve(effective, axes_for(None))
         files["effective_reproduction.png"] = render(ax.figure)
-    return write_files(directory, files)
+    return save_outputs(directory, files, "analyze", analysis)
 
 
 def _number(analysis: Analysis, r0: float) -> Iterator[Block]:

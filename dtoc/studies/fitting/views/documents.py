@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from dtoc.files import PathLike, to_csv, to_json, write_files
+from dtoc.files import PathLike, save_outputs, to_csv, to_json
 from dtoc.render.blocks import Block, Notice, Paragraph, Table, sentence
 from dtoc.render.canvas import render
 from dtoc.render.html import fragment
@@ -38,4 +38,4 @@ def save_fit(fit: Fit, directory: PathLike) -> list[Path]:
         "fit.png": render(fit.plot()),
         "fitted.toml": fit.problem.to_toml(),
     }
-    return write_files(directory, files)
+    return save_outputs(directory, files, "fit", fit)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from dtoc.files import PathLike, to_csv, to_json, write_files
+from dtoc.files import PathLike, save_outputs, to_csv, to_json
 from dtoc.render.blocks import frame_blocks
 from dtoc.render.canvas import render
 from dtoc.render.html import fragment
@@ -19,4 +19,4 @@ def save_scan(scan: Scan, directory: PathLike) -> list[Path]:
         "scan.json": to_json(scan.to_dict()),
         "scan.png": render(scan.plot()),
     }
-    return write_files(directory, files)
+    return save_outputs(directory, files, "scan", scan)
