@@ -27,6 +27,7 @@ from dtoc.cli import (
 from dtoc.cli.console import Result, stdout_to_stderr
 from dtoc.errors import DtocError, InputError, unknown
 from dtoc.files import to_json
+from dtoc.files.outputs import guarding
 from dtoc.status import Status
 from dtoc.version import __version__
 
@@ -76,7 +77,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     as_json = "--json" in argv
     try:
         args = _parse(argv)
-        with stdout_to_stderr(as_json):
+        with stdout_to_stderr(as_json), guarding(args.command, getattr(args, "out", None)):
             result = args.run(args)
     except DtocError as error:
         print(error, file=sys.stderr)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from dtoc.errors import InputError, quoted
 from dtoc.files import PathLike
+from dtoc.files.inputs import remembers_inputs
 from dtoc.studies.cost_effectiveness.appraisal import Rules, appraise
 from dtoc.studies.cost_effectiveness.result import CostEffectiveness
 from dtoc.tables import Table, read_table
@@ -20,6 +21,7 @@ _USUAL = {
 }
 
 
+@remembers_inputs
 def icer(
     table: PathLike | pd.DataFrame,
     *,

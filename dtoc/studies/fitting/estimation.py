@@ -13,6 +13,7 @@ import numpy as np
 
 from dtoc.errors import InputError, SolveError, quoted
 from dtoc.files import PathLike
+from dtoc.files.inputs import remembers_inputs
 from dtoc.frozen import FrozenDict
 from dtoc.numerics.integration import IntegrationError
 from dtoc.problem import Array, Problem, model_of
@@ -33,6 +34,7 @@ _MAX_STARTS = 1_000
 _MAX_EQUATIONS = 3_000  # states and their sensitivities
 
 
+@remembers_inputs
 def fit(
     problem: Problem,
     data: PathLike | pd.DataFrame,

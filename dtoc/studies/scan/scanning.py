@@ -7,6 +7,7 @@ from typing import Any
 
 from dtoc.errors import InputError, SolveError, located, quoted, unknown
 from dtoc.files import PathLike
+from dtoc.files.inputs import remembers_inputs
 from dtoc.numerics.trajectory import broken
 from dtoc.parallel.tasks import Failure, Placement, run_all
 from dtoc.problem import Problem, model_of
@@ -25,6 +26,7 @@ from dtoc.studies.variants import listed, strategy_name, under, with_outcomes
 _PER_PROCESS = {"solve": 2, "simulate": 50, "r0": 250}
 
 
+@remembers_inputs
 def scan(
     problem: Problem,
     vary: Mapping[str, Any],
