@@ -15,7 +15,7 @@ from numbers import Real
 from typing import Any
 
 from dtoc.errors import InputError, quoted, unknown
-from dtoc.files import decode
+from dtoc.files.decoding import decode, decode_or_assume
 from dtoc.tables.cells import Cell, Row, is_value, key
 from dtoc.tables.layout import SEARCHED_ROWS, matches
 
@@ -50,13 +50,7 @@ def decoded(data: bytes, encoding: str | None) -> tuple[str, bool]:
             raise unknown("encoding", encoding, ["utf-8", "cp1250", "cp1251", "gbk"]) from None
         except ValueError:
             raise InputError(f"is not text in the encoding {quoted(encoding)}") from None
-    if b"\0" not in data and not data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        try:
-            data.decode()
-        except UnicodeDecodeError:
-            # Digits and separators are the same in every code page, so numbers are safe.
-            return decode(data.decode("cp1252", errors="replace").encode()), True
-    return decode(data), False
+    return decode_or_assume(data)
 
 
 def text_rows(text: str, expect: Sequence[str]) -> tuple[list[Row], str]:

@@ -1,6 +1,5 @@
 """A table whose columns are read as text, numbers or times only when they are asked for."""
 
-import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -10,12 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dtoc.errors import InputError, located, quoted, unknown
+from dtoc.files.decoding import GARBLED
 from dtoc.tables import dates, numbers
 from dtoc.tables.cells import Cell, CellError, Row, as_text, bare_key, is_missing, key
 from dtoc.tables.sources import as_cell
-
-# What text in another code page looks like as Windows-1252: runs of accents, signs inside words.
-_GARBLED = re.compile(r"[^\0-\x7f]{3}|\ufffd|[¡-¬¯³¶¸¹¼-¾×÷ƒˆ˜†‡‰][^\W\d]|[^\W\d][¡-¨ª¬¯¶¸¹¼-¿]")
 
 
 class Times(NamedTuple):
@@ -82,7 +79,7 @@ class Table:
         with self._cells(column) as cells:
             texts = [as_text(cell) for cell in cells]
             for index, text in enumerate(texts):
-                if self.code_page_assumed and _GARBLED.search(text):
+                if self.code_page_assumed and GARBLED.search(text):
                     raise CellError(
                         index,
                         "seems to be in a code page other than Windows-1252; save the file as "
