@@ -86,6 +86,7 @@ def test_bad_input_exits_2_naming_file_key_and_cause(run, tmp_path, old, new, wo
     ],
     ids=["bom", "crlf", "cr", "utf16", "utf16be", "utf16le", "cp1252", "nbsp", "curly"],
 )
+@pytest.mark.filterwarnings("ignore:.*was read as Windows-1252")
 def test_a_file_reads_the_same_however_it_was_saved(tmp_path, data):
     (tmp_path / "flu.toml").write_bytes(data)
     assert dtoc.load(tmp_path / "flu.toml") == dtoc.Problem(name="flu", **tomllib.loads(FLU))
