@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dtoc.errors import InputError, quoted
+from dtoc.render.fonts import cover
 from dtoc.render.text import printable
 
 # Okabe and Ito's palette for colour-blind readers, without its yellow, which fades on white.
@@ -21,6 +22,10 @@ _UNDATED: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}
 
 # Both show in Jupyter even where pyplot was never imported.
 class _Figure(Figure):
+    def draw(self, renderer: Any) -> None:
+        cover(self)
+        super().draw(renderer)
+
     def _repr_png_(self) -> bytes:
         return render(self)
 

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from dtoc.errors import InputError, quoted, unknown
 from dtoc.render.canvas import COLOURS, literal, new_figure
+from dtoc.render.fonts import cover
 
 Panel = Callable[[Axes], Any]
 Entries = Sequence[tuple[Any, str]]
@@ -52,6 +53,7 @@ def finish(ax: Axes, xlabel: str, ylabel: str, entries: Entries = (), title: str
         place = {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "borderaxespad": 0}
         shown = [(handle, literal(text, 44)) for handle, text in entries]
         _legend(ax, shown, literal(title), ncols=1 + (len(entries) > 16), **place)
+    cover(ax)  # here too, since the figure may be the user's own
     return ax
 
 
