@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import copy
-import json
 import math
 import numbers
-import os
-import re
 import tempfile
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from dtoc.errors import InputError, quoted
-from dtoc.files import PathLike, plain, to_json, write_files
+from dtoc.files import PathLike, plain, save_outputs, to_json
+from dtoc.files.inputs import inputs_of, refuse_inputs
+from dtoc.files.outputs import expected_outputs
+from dtoc.files.paths import as_folder
 from dtoc.parallel.tasks import Placement
 from dtoc.parallel.workers import cores
 from dtoc.pickling import stored
@@ -39,6 +38,7 @@ from dtoc.render.text import printable, prose
 from dtoc.report.gathering import Gathering, preload
 from dtoc.report.timing import pool_for
 from dtoc.settings import Progress, Settings
+from dtoc.solution.views.unlisted import saved_solutions
 from dtoc.status import Status
 from dtoc.studies.status import completeness
 from dtoc.version import __version__
@@ -47,7 +47,6 @@ FORMAT = 1
 _PAGE, _RECORD = "report.html", "report.json"
 _MOST_JOBS = 8  # by default: a report has too few parts to keep more busy
 _MOST_NOTICES = 4  # at the top of the page
-_OURS = re.compile(r"(figures|tables)/\w+\.(pdf|png|csv|tex)|equations\.tex|solution\.json")
 
 
 def write_report(
@@ -69,7 +68,8 @@ def write_report(
         The model. Its current strategy is the one that is shown and checked.
     directory : str or path-like
         The folder for ``report.html``, ``report.json``, and the figures and tables. Those of an
-        earlier report there are replaced or removed.
+        earlier report there are replaced or removed. A file of your own, or one that you have
+        edited, is kept as a backup, with a warning.
     tol : float, default 1e-6
         The relative tolerance of each solve.
     jobs : int, optional
@@ -88,7 +88,7 @@ def write_report(
     Raises
     ------
     InputError
-        If a setting is wrong, or `directory` cannot be written.
+        If a setting is wrong, `directory` cannot be written, or a file would replace the problem's.
 
     Examples
     --------
@@ -108,6 +108,7 @@ def write_report(
     if progress is not None and not callable(progress):
         raise InputError(f"progress: expected a function of one text, not {quoted(progress)}")
     folder = _writable(directory)
+    refuse_inputs(expected_outputs("report", folder), inputs_of(problem))
     jobs = jobs or min(cores(), _MOST_JOBS)
     with pool_for(jobs, None if time_limit == math.inf else time_limit, preload) as pool:
         sections = Gathering(problem, tol, jobs, pool, progress or (lambda text: None)).sections()
@@ -125,16 +126,14 @@ def write_report(
 
     title = problem_title(problem)
     footer = f"Made by dtoc {__version__}, at a tolerance of {prose(tol)}."
+    _mention_missing_glyphs(problem)
     files = _beside(title, blocks)
     files[_PAGE] = html.page(title, _front(problem, summary, notices), sections, footer)
     head = {"format": FORMAT, "problem": problem.name, "strategy": problem.strategy}
     contents = {"summary": summary, "warnings": notices, "sections": [*sections], "files": [*files]}
     record = plain(head | {"status": status} | contents | figures)
-    outdated = [name for name in _earlier_files(folder) if name not in files]
-    paths = write_files(folder, files | {_RECORD: to_json(record)})
-    for name in outdated:  # or a figure of another run would pass for one of this
-        with suppress(OSError):
-            (folder / name).unlink()
+    files[_RECORD] = to_json(record)
+    paths = save_outputs(folder, files, "report", problem, unlisted=saved_solutions)
     return Report(folder / _PAGE, tuple(paths), status, summary, notices, record)
 
 
@@ -211,9 +210,7 @@ class Report:
 
 def _writable(directory: PathLike) -> Path:
     """Found wanting now, rather than after the work is done."""
-    if not isinstance(directory, str | os.PathLike):
-        raise InputError(f"directory: expected a path, not {quoted(directory)}")
-    folder = Path(directory)
+    folder = as_folder(directory)
     try:
         existing = next(each for each in (folder, *folder.absolute().parents) if each.exists())
         tempfile.TemporaryFile(dir=existing).close()
@@ -222,12 +219,16 @@ def _writable(directory: PathLike) -> Path:
     return folder
 
 
-def _earlier_files(folder: Path) -> list[str]:
-    """The figures and tables that the last report in `folder` wrote."""
-    try:
-        return [*filter(_OURS.fullmatch, json.loads((folder / _RECORD).read_bytes())["files"])]
-    except (OSError, ValueError, TypeError, KeyError):
-        return []
+def _mention_missing_glyphs(problem: Problem) -> None:
+    """Workers drew the figures, and each would have said it again."""
+    model = model_of(problem)
+    names = [problem.name, *problem.parameters, *problem.strategies]
+    labels = [state.name + state.label for state in model.states]
+    labels += [control.name + control.label for control in model.controls]
+    if not (text := "".join(names + labels)).isascii():
+        from dtoc.render.fonts import families_for
+
+        families_for(printable(text))
 
 
 def _front(problem: Problem, summary: Sequence[str], notices: Sequence[str]) -> list[Block]:

@@ -49,7 +49,7 @@ def test_a_whole_report(awkward_report):
     assert (report.status, report.warnings, document["r0"]) == ("complete", (), approx(2))
     assert len(document["sections"]) == 7
     assert document["crosscheck"]["verdict"] == "agree"
-    assert set(report.files) == {path for path in folder.rglob("*") if path.is_file()}
+    assert set(report.files) == {path for path in folder.rglob("[!.]*") if path.is_file()}
     assert json.loads((folder / "report.json").read_text()) | {"path": str(report.path)} == document
     for name in ("flows", "controls", "states", "limit_1", "frontier", "elasticities"):
         assert (folder / f"figures/{name}.pdf").read_bytes().startswith(b"%PDF")
