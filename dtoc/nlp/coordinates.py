@@ -81,7 +81,7 @@ class Logarithmic(Linear):
         super().__init__(program, scales)
         assert scales.anchors is not None
         reduction, count = program.reduction, len(self.size)
-        position = np.full(len(scales.variables) + 1, count)  # `count` stands for no anchor
+        position = np.full(len(scales.variables) + 1, count, np.int64)  # `count` means no anchor
         position[reduction.columns] = np.arange(count)
         self._anchor = position[scales.anchors[reduction.rows]]
         self._curved = np.flatnonzero(np.bincount(self._anchor, minlength=count + 1)[:count])

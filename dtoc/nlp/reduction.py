@@ -37,7 +37,8 @@ class Reduction:
         stays = ~fixed & (np.bincount(columns, minlength=len(fixed)) > 0)
         stays[self.removed] = False
         self.columns = np.flatnonzero(stays)
-        column_of = np.cumsum(stays) - 1
+        # A place is row*width + column, and before NumPy 2 Windows counts in 32 bits by default.
+        column_of = np.cumsum(stays, dtype=np.int64) - 1
         width = max(len(self.columns), 1)
 
         # Each row goes into exactly one: itself, or the row that its variable linked it to.
@@ -48,7 +49,7 @@ class Reduction:
         kept[0] = True
         self.rows = np.flatnonzero(kept)
         self.constant_rows = np.flatnonzero(~kept & (target == np.arange(count)))
-        row_of = np.cumsum(kept) - 1
+        row_of = np.cumsum(kept, dtype=np.int64) - 1
         self.merging = sparse.csr_array((factor, (target, np.arange(count))), shape=(count, count))
 
         terms = kernels.value_rows
