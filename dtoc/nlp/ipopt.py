@@ -1,6 +1,5 @@
-"""Running Ipopt on a Program: scaling, options, and callbacks that cannot swallow an error."""
+"""Running Ipopt on a Program: scaling, warm starts, and callbacks that cannot swallow an error."""
 
-import math
 import signal
 import sys
 import threading
@@ -9,17 +8,16 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from enum import StrEnum, auto
-from typing import Any
+from typing import Any, NamedTuple
 
-import cyipopt
 import numpy as np
 
-from dtoc.errors import InputError, quoted
+from dtoc.errors import InputError
 from dtoc.nlp.coordinates import Linear, Scales, coordinates
+from dtoc.nlp.library import LOCK, callbacks_unlogged, cyipopt
+from dtoc.nlp.options import typed
 from dtoc.nlp.program import Program
 from dtoc.nlp.reader import Array
-
-_LOCK = threading.RLock()  # MUMPS keeps global state
 
 DEFAULTS = {
     "sb": "yes",
@@ -75,6 +73,17 @@ class Outcome:
         return self.status in (Exit.SOLVED, Exit.ACCEPTABLE)
 
 
+class Multipliers(NamedTuple):
+    """A warm start, in the model's units and with no bound's multiplier below 0.
+
+    `rows` is as in `Outcome`. Those of the bounds, where absent, are made to suit it.
+    """
+
+    rows: Array
+    lower: Array | None = None
+    upper: Array | None = None
+
+
 class _Callbacks:
     """The scaled program as cyipopt wants it.
 
@@ -128,13 +137,17 @@ class _Callbacks:
             self.error = error
         return self.error is None
 
-    def warm_multipliers(self, z: Array, multipliers: Array) -> dict[str, Array]:
-        """The rows' multipliers, and those of the bounds that make `z` stationary with them."""
-        _, weight = self.scaled.stretch(z)
-        scaled = multipliers * abs(weight[0]) / weight[1:]
+    def warm_multipliers(self, z: Array, given: Multipliers) -> dict[str, Array]:
+        """`given` as Ipopt sees it. By default the bounds' multipliers make `z` stationary."""
+        (size, weight), reduction = self.scaled.stretch(z), self.scaled.program.reduction
+        scaled = given.rows[reduction.rows[1:]] * abs(weight[0]) / weight[1:]
         rows, columns = self.jacobianstructure()
         slope = self.gradient(z) + np.bincount(columns, self.jacobian(z) * scaled[rows], len(z))
-        return {"lagrange": scaled, "zl": np.maximum(slope, 0), "zu": np.maximum(-slope, 0)}
+        zl, zu = (
+            default if bound is None else bound[reduction.columns] * size * abs(weight[0])
+            for bound, default in ((given.lower, slope), (given.upper, -slope))
+        )
+        return {"lagrange": scaled, "zl": np.maximum(zl, 0), "zu": np.maximum(zu, 0)}
 
 
 @contextmanager
@@ -144,29 +157,11 @@ def _interrupt_into(callbacks: _Callbacks) -> Iterator[None]:
     if not (in_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler):
         yield
         return
-    signal.signal(signal.SIGINT, lambda *_: setattr(callbacks, Exit.ERROR, KeyboardInterrupt()))
+    signal.signal(signal.SIGINT, lambda *_: setattr(callbacks, "error", KeyboardInterrupt()))
     try:
         yield
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-def _set_option(problem: Any, name: str, value: Any) -> None:
-    """Ipopt's options are strictly typed, while users write `1` for 1.0 and `1e3` for 1000."""
-    value = value.item() if isinstance(value, np.generic) else value
-    forms = [("no", "yes")[value] if isinstance(value, bool) else value]
-    with suppress(TypeError, ValueError, OverflowError):
-        number = float(value) if not isinstance(value, bool) else math.nan
-        # Ipopt prints a page for each wrong guess, and most of its whole-number options are counts.
-        whole = [int(number)] * number.is_integer()
-        counts = not name.endswith(("tol", Exit.TIME)) and not isinstance(value, float)
-        forms = [*whole, number, *forms] if counts or "iter" in name else [number, *whole, *forms]
-        forms = forms[-1:] if math.isnan(number) else forms
-    for form in forms:
-        with suppress(TypeError, OverflowError):
-            problem.add_option(name, form)
-            return
-    raise InputError(f"options.{name}: Ipopt has no such option, or it cannot be {quoted(value)}")
 
 
 def solve(
@@ -181,24 +176,41 @@ def solve(
 
     `watch` is given each iteration and its objective. It returns True if the time is up.
     """
+    given = None if multipliers is None else Multipliers(multipliers)
+    return settled(program) or iterate(program, scales, options, given, log, watch)
+
+
+def settled(program: Program, allowed: Array | float = 1e-9) -> Outcome | None:
+    """The outcome, if Ipopt has nothing to do. `allowed` is as for `Program.impossible`."""
+    columns, culprit = program.reduction.columns, program.impossible(allowed)
+    if len(columns) and not culprit:
+        return None
+    free, nothing = program.values[columns], np.zeros(len(program.values))
+    status = Exit.INFEASIBLE if culprit else Exit.SOLVED
+    message = f"{culprit} cannot be satisfied" if culprit else "no variable is free"
+    objective, values = program.evaluate(free)[0], program.all_values(free)
+    return Outcome(status, message, objective, values, np.zeros(len(program.row_lower)), nothing)
+
+
+def iterate(
+    program: Program,
+    scales: Scales,
+    options: Mapping[str, Any],
+    multipliers: Multipliers | None,
+    log: bool,
+    watch: Callable[[int, float], bool | None],
+) -> Outcome:
+    """Run Ipopt on a program that is not `settled`."""
     reduction = program.reduction
     columns, rows = reduction.columns, reduction.rows[1:]
-    culprit = program.impossible()
-    if culprit or not len(columns):
-        free, nothing = program.values[columns], np.zeros(len(program.values))
-        status = Exit.INFEASIBLE if culprit else Exit.SOLVED
-        message = f"{culprit} cannot be satisfied" if culprit else "no variable is free"
-        objective, values = program.evaluate(free)[0], program.all_values(free)
-        return Outcome(status, message, objective, values, np.zeros(len(scales.rows)), nothing)
-
     scaled = coordinates(program, scales)
     callbacks = _Callbacks(scaled, watch)
     start, warm = scaled.inward(program.values[columns]), {}
     if multipliers is not None:
         with suppress(cyipopt.CyIpoptEvaluationError):
-            warm = callbacks.warm_multipliers(start, multipliers[rows])
+            warm = callbacks.warm_multipliers(start, multipliers)
     settings = DEFAULTS | {"warm_start_init_point": "yes" if warm else "no"} | dict(options)
-    with _LOCK:
+    with LOCK, callbacks_unlogged():
         began = time.perf_counter()
         problem = cyipopt.Problem(
             n=len(columns),
@@ -211,8 +223,9 @@ def solve(
         )
         try:
             for name, value in ({"print_level": 5 if log else 0} | settings).items():
-                _set_option(problem, name, value)
-            sys.stdout.flush()  # Ipopt's log goes round Python's buffer
+                problem.add_option(name, typed(name, value))
+            if sys.stdout is not None:  # as under pythonw
+                sys.stdout.flush()  # Ipopt's log goes round Python's buffer
             with _interrupt_into(callbacks), np.errstate(all="ignore"):
                 z, report = problem.solve(start, **warm)
         finally:

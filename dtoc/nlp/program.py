@@ -29,10 +29,10 @@ def collector_paused() -> Iterator[None]:
 
 def _numbers(items: Sequence[Any], absent: float) -> Array:
     """Numbers from a mix of floats, None and expressions of parameters."""
-    try:
-        array = np.array(items, dtype=float)
-    except TypeError:
-        array = np.array([item if item is None else value(item) for item in items], dtype=float)
+    # NumPy would take a scalar Param for a sequence.
+    if not set(map(type, items)) <= {float, int, type(None)}:
+        items = [item if item is None else value(item) for item in items]
+    array = np.array(items, dtype=float)
     return np.where(np.isnan(array), absent, array)
 
 
@@ -149,14 +149,19 @@ class Program:
         point[reduction.removed] = shortfall / reduction.pivots
         return point
 
-    def impossible(self) -> str | None:
-        """The name of a variable or constraint that rules out every point, if there is one."""
+    def impossible(self, allowed: Array | float = 1e-9) -> str | None:
+        """The name of a variable or constraint that rules out every point, if there is one.
+
+        `allowed` is the violation that is let pass in a row with no free variable: in any, or each.
+        """
         columns, rows = self.reduction.columns, self.reduction.constant_rows
         for column in columns[self.lower[columns] > self.upper[columns]]:
             return str(self.variables[column].name)
         if len(rows):
             bodies = self._all_rows(self.all_values(self.values[columns]))[rows]
             nearest = np.clip(bodies, self.row_lower[rows], self.row_upper[rows])
-            for row in rows[~np.isclose(bodies, nearest, rtol=1e-9, atol=1e-9)]:
+            slack = np.broadcast_to(allowed, self.row_lower.shape)[rows]
+            slack = slack + np.minimum(slack, 1e-9) * abs(nearest)  # for rounding in large terms
+            for row in rows[~((bodies == nearest) | (abs(bodies - nearest) <= slack))]:
                 return str(self.constraints[row - 1].name)
         return None

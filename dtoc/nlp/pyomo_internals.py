@@ -106,10 +106,15 @@ def write_slots(variables: Iterable[Any], *columns: Sequence[Any]) -> None:
         variable._value, variable._lb, variable._ub, variable._fixed = slots
 
 
-def add_solution(results: Any) -> Any:
-    """A new solution in `results`, whose keys are components' names."""
+def rebuilt(expression: Any, index: Any) -> Any:
+    """What the rule of an Expression or an Integral would give at `index` now."""
+    return expression._rule(expression.parent_block(), index)
+
+
+def add_solution(results: Any, symbols: Any = None) -> Any:
+    """A new solution in `results`. Its keys are components' names, or those of a SymbolMap."""
     solution = results.solution.add()
-    solution._cuid = False
+    solution._cuid, results._smap = False, symbols
     return solution
 
 

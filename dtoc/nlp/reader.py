@@ -28,15 +28,9 @@ from dtoc.nlp.shapes import (
     shape_of,
     terms,
 )
+from dtoc.nlp.support import check_model
 
 Array = np.ndarray[Any, np.dtype[Any]]
-
-
-# Components that would change the problem, so must not be passed over in silence.
-_UNSUPPORTED = dict.fromkeys(("DerivativeVar", "Integral"), "discretise it first") | dict.fromkeys(
-    ("SOSConstraint", "LogicalConstraint", "Disjunction", "Complementarity", "Arc"),
-    "Ipopt takes only smooth, algebraic constraints",
-)
 
 
 @dataclass
@@ -60,7 +54,7 @@ class Reading:
     def columns(self, variables: Sequence[Any]) -> Array:
         """Each variable's column. Meeting one variable gives columns to its whole component."""
         try:
-            return np.array(list(map(self.column_by_id.__getitem__, map(id, variables))), dtype=int)
+            return np.fromiter(map(self.column_by_id.__getitem__, map(id, variables)), np.int64)
         except KeyError:
             for variable in variables:
                 if id(variable) not in self.column_by_id:
@@ -124,11 +118,7 @@ class _Reader:
 
     def read(self, block: Any) -> Reading:
         reading = self.reading
-        if not block.is_constructed():
-            raise InputError("the model is abstract; solve what create_instance() gives")
-        for kind in block.collect_ctypes(active=True):
-            if kind.__name__ in _UNSUPPORTED:
-                raise InputError(f"the model has a {kind.__name__}: {_UNSUPPORTED[kind.__name__]}")
+        check_model(block)
         objectives = list(block.component_data_objects(Objective, active=True))
         if len(objectives) > 1:
             raise InputError(f"the model has {len(objectives)} active objectives; keep one")

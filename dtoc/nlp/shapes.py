@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pyomo.common.numeric_types import native_numeric_types
-from pyomo.core.expr import numeric_expr, template_expr
+from pyomo.core.expr import is_fixed, numeric_expr, template_expr, value
 
 from dtoc.algebra import OPERATIONS, Node, apply, constant, total
 from dtoc.errors import InputError
@@ -29,6 +29,7 @@ _OPERATORS = (
     (numeric_expr.PowExpression, "pow"),
     (numeric_expr.NegationExpression, "neg"),
     (numeric_expr.UnaryFunctionExpression, "function"),
+    (numeric_expr.Expr_ifExpression, "if"),
 )
 _kinds: dict[type, str] = {}
 
@@ -57,6 +58,14 @@ def _varies(node: Any) -> bool:
     return kind_of(node) != NUMBER and bool(node.is_potentially_variable())
 
 
+def _branch(choice: Any) -> Any:
+    """The branch that an `Expr_if` takes as the model is read. The other may be undefined."""
+    condition, then, otherwise = choice.args
+    if not is_fixed(condition):
+        raise InputError("Expr_if() has a condition on a free variable, so it is not smooth")
+    return then if value(condition) else otherwise
+
+
 def terms(expression: Any, factor: Any = 1) -> Iterator[tuple[Any, Any]]:
     """`(factor, term)` pairs that add up to `expression`, so a long sum becomes many of a shape."""
     stack = [(factor, expression)]
@@ -67,6 +76,8 @@ def terms(expression: Any, factor: Any = 1) -> Iterator[tuple[Any, Any]]:
             stack += [(factor, arg) for arg in reversed(node.args)]
         elif kind == "named":
             stack.append((factor, node.expr))
+        elif kind == "if":
+            stack.append((factor, _branch(node)))
         elif kind == "neg":
             stack.append((-factor, node.args[0]))
         elif kind == "mul" and not _varies(node.args[0]):
@@ -92,6 +103,8 @@ def shape_of(factor: Any, term: Any) -> tuple[Shape, list[Any]]:
             tokens.append(kind)
         elif kind == "named":
             stack.append(node.expr)
+        elif kind == "if":
+            stack.append(_branch(node))
         elif kind == "pow" and kind_of(node.args[1]) == NUMBER:
             tokens.append((float(node.args[1]),))  # in a tuple, because 2.0 == 2
             stack.append(node.args[0])
@@ -102,7 +115,7 @@ def shape_of(factor: Any, term: Any) -> tuple[Shape, list[Any]]:
         elif (name := node.getname() if kind == "function" else kind) in OPERATIONS:
             tokens.append(name)
             stack += node.args[::-1]
-        elif not node.is_potentially_variable():
+        elif not node.is_potentially_variable() or node.is_fixed():
             leaves.append(node)
             tokens.append(PARAMETER)
         else:

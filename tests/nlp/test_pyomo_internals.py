@@ -80,6 +80,24 @@ def test_a_solution_can_be_loaded_by_the_names_of_its_variables(m):
     assert m.x["a", 2].value == 4.5
 
 
+def test_a_solution_can_be_loaded_through_a_symbol_map(m):
+    results, symbols = SolverResults(), pyo.SymbolMap()
+    symbols.addSymbol(m.x["a", 2], "v0")
+    internals.add_solution(results, symbols).variable["v0"] = {"Value": 4.5}
+    m.solutions.load_from(results)
+    assert m.x["a", 2].value == 4.5
+
+
+def test_an_integrals_rule_can_be_called_again(m):
+    m.s = dae.ContinuousSet(bounds=(0, 1))
+    m.area = dae.Integral(m.s, wrt=m.s, rule=lambda m, s: s**2)
+    m.areas = dae.Integral(m.t, m.s, wrt=m.s, rule=lambda m, t, s: t * s**2)
+    m.s.add(0.5)
+    # The trapezoid rule, on one interval and on two.
+    assert (m.area(), internals.rebuilt(m.area, None)) == (1 / 2, 3 / 8)
+    assert internals.rebuilt(m.areas, 2) == 3 / 4
+
+
 def test_the_collocation_constants_are_those_that_the_transformation_applies():
     m = pyo.ConcreteModel()
     m.t = dae.ContinuousSet(bounds=(0, 1))
