@@ -25,7 +25,7 @@ from typing import Any, NamedTuple
 
 from dtoc.errors import DtocError, InputError, quoted
 from dtoc.parallel import workers
-from dtoc.parallel.cluster import dask_client, dask_workers
+from dtoc.parallel.cluster import Sealed, check_workers, dask_client, dask_workers
 from dtoc.settings import check_count
 
 Work = Callable[[Any, Any], tuple[Any, Any]]
@@ -87,9 +87,12 @@ def run_all(
             executor = cleanup.enter_context(dask_client(placement.scheduler))
         if hasattr(executor, "get_executor"):
             jobs = jobs or dask_workers(executor)
-            executor = executor.get_executor(pure=False)
+            check_workers(executor)
+            executor = Sealed(executor.get_executor(pure=False))
         elif executor is not None:
             jobs = jobs or getattr(executor, "_max_workers", None) or workers.cores()
+            if type(executor).__module__.startswith("distributed."):  # from get_executor()
+                executor = Sealed(executor)
         else:
             jobs = jobs or max(1, min(workers.cores(), len(tasks) // per_process))
             if jobs == 1 or not workers.can_have_children():
@@ -171,7 +174,9 @@ class _Run:
             if not busy:
                 return
             # Without a timeout, Ctrl-C would go unnoticed on Windows.
-            for future in wait(busy, timeout=0.25, return_when=FIRST_COMPLETED).done:
+            wait(busy, timeout=0.25, return_when=FIRST_COMPLETED)
+            # `wait` never reports a future that a pool cancelled as it shut down.
+            for future in [future for future in busy if future.done()]:
                 yield from self.collect(busy[future], future)
 
     def dispatch(self, slot: _Slot) -> None:
@@ -199,6 +204,8 @@ class _Run:
             results, slot.pickled, seconds = future.result()
         except CancelledError:
             raise DtocError("the executor cancelled the work, or its scheduler went away") from None
+        except DtocError:  # from `Sealed`: no other try would fare better
+            raise
         except Exception as error:
             yield from self.recover(slot, error)
             return

@@ -6,8 +6,9 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 
 import psutil
 import pytest
@@ -135,6 +136,25 @@ def test_an_executor_that_was_shut_down():
         check_scan(executor=pool)
 
 
+def test_a_pool_that_cancels_its_queue_as_it_shuts_down(monkeypatch):
+    release, waits = threading.Event(), []
+
+    def shut_down_then_wait(futures, **how):
+        pool.shutdown(wait=False, cancel_futures=True)
+        waits.append(1)
+        assert len(waits) < 3, "the scan is still waiting for work that was cancelled"
+        return wait(futures, **how)
+
+    monkeypatch.setattr("dtoc.parallel.tasks.wait", shut_down_then_wait)
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(release.wait)  # so that the scan's work is only queued
+        try:
+            with pytest.raises(dtoc.DtocError, match="the executor cancelled the work"):
+                check_scan(executor=pool)
+        finally:
+            release.set()
+
+
 @pytest.mark.slow
 def test_a_script_with_no_main_guard_and_a_thread(tmp_path):
     (tmp_path / "study.py").write_text(
@@ -158,7 +178,7 @@ def test_workers_inherit_the_imports_unless_there_is_another_thread(tmp_path):
         "def work(task, start): return 'colorsys' in sys.modules, None\n"
         "def show(key, result): print(result)\n"
         "for attempt in range(3):\n"
-        "    run_all(work, {0: 0, 1: 1}, Placement(2), show, modules=['colorsys'])\n"
+        "    run_all(work, {0: 0, 1: 1}, Placement(2), show, 1, lambda: __import__('colorsys'))\n"
         "    if attempt: threading.Thread(target=time.sleep, args=[600], daemon=True).start()\n"
     )
     command = [sys.executable, str(tmp_path / "study.py")]
