@@ -1,18 +1,52 @@
 """What a command hands back, and its use of the terminal while it works."""
 
+import io
 import os
+import re
 import shutil
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
+from pathlib import Path
 from typing import Any, NamedTuple
+
+_SIGNS = {"−": "-", "–": "-", "×": "x", "·": "*", "≤": "<=", "≥": ">=", "±": "+/-"}
+_LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+_TYPOGRAPHY = re.compile(f"[{''.join(_SIGNS)}]|[{''.join(map(chr, _LOWERED))}]+")
 
 
 class Result(NamedTuple):
     document: Any  # printed with --json
     text: str  # printed otherwise
     exit_status: int = 0
+
+
+@contextmanager
+def usable_streams() -> Iterator[None]:
+    """Standard output and error that exist, as under pythonw they do not, and take any text."""
+    with ExitStack() as stack:
+        for stream, redirect in ((sys.stdout, redirect_stdout), (sys.stderr, redirect_stderr)):
+            if stream is None:
+                nowhere = stack.enter_context(Path(os.devnull).open("w", encoding="utf-8"))
+                stack.enter_context(redirect(nowhere))
+            elif isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
+        yield
+
+
+def legible(text: str, encoding: str | None) -> str:
+    """`text` with plain signs for the typographic ones that `encoding` lacks, as cp1252 does −."""
+
+    def replace(match: re.Match[str]) -> str:
+        signs = match[0]
+        try:
+            signs.encode(encoding or "utf-8")
+        except UnicodeEncodeError:
+            return _SIGNS.get(signs) or "^" + signs.translate(_LOWERED)
+        return signs
+
+    return _TYPOGRAPHY.sub(replace, text)
 
 
 @contextmanager
@@ -38,15 +72,18 @@ def progress_line(wanted: bool = True) -> Iterator[Callable[[str], None]]:
 @contextmanager
 def stdout_to_stderr(wanted: bool) -> Iterator[None]:
     """Keep standard output clear, even of what compiled code such as Ipopt writes to it."""
-    if not wanted:
+    with ExitStack() as stack:
+        if wanted:
+            sys.stdout.flush()
+            with suppress(OSError):  # a process may have neither
+                stack.callback(os.close, saved := os.dup(1))
+                os.dup2(2, 1)
+                stack.callback(os.dup2, saved, 1)
+            stack.enter_context(redirect_stdout(sys.stderr))
         yield
-        return
-    sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with redirect_stdout(sys.stderr):
-            yield
-    finally:
-        os.dup2(saved, 1)
-        os.close(saved)
+
+
+def seal_stdout() -> None:
+    """Let nothing more reach standard output in this process."""
+    with suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

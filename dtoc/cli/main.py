@@ -4,10 +4,10 @@ Each subcommand is a module here with `configure(parser)` and `run(args) -> Resu
 """
 
 import argparse
-import io
-import os
+import atexit
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NoReturn
 
 from dtoc.cli import (
@@ -24,7 +24,7 @@ from dtoc.cli import (
     simulate,
     solve,
 )
-from dtoc.cli.console import Result, stdout_to_stderr
+from dtoc.cli.console import Result, legible, seal_stdout, stdout_to_stderr, usable_streams
 from dtoc.errors import DtocError, InputError, unknown
 from dtoc.files import to_json
 from dtoc.files.outputs import guarding
@@ -69,15 +69,30 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit status: 0 for a good result, 1 for a computation that gave none, 2 for bad input."""
-    argv = sys.argv[1:] if argv is None else argv
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    """Exit status: 0 for a good result, 1 for a computation that gave none, 2 for bad input.
+
+    With no `argv` this is the process's own command, and has the last word on standard output.
+    """
+    if argv is None:
+        atexit.register(_finish_stdout)
+    with usable_streams():
+        return _run(sys.argv[1:] if argv is None else argv)
+
+
+def _finish_stdout() -> None:
+    """Drop LSODA's complaints, which before SciPy 1.17 Fortran writes as the process ends."""
+    if sys.stdout is not None:
+        with suppress(OSError, ValueError):
+            sys.stdout.flush()
+    seal_stdout()
+
+
+def _run(argv: Sequence[str]) -> int:
     as_json = "--json" in argv
     try:
         args = _parse(argv)
-        with stdout_to_stderr(as_json), guarding(args.command, getattr(args, "out", None)):
+        quiet = as_json or not getattr(args, "log", False)
+        with stdout_to_stderr(quiet), guarding(args.command, getattr(args, "out", None)):
             result = args.run(args)
     except DtocError as error:
         print(error, file=sys.stderr)
@@ -92,7 +107,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     output = to_json(result.document) if as_json else result.text and result.text + "\n"
     try:
-        print(output, end="", flush=True)
+        print(legible(output, sys.stdout.encoding), end="", flush=True)
     except BrokenPipeError:  # as in `dtoc ... | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        seal_stdout()
     return result.exit_status
