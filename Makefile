@@ -1,17 +1,19 @@
 # Each target first makes a virtual environment in $(VENV) and installs dtoc into it.
 VENV ?= .venv
-SUPPORTED = import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))
+LOWEST ?= build/lowest
+NEWEST = 13
+SUPPORTED = import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, $(NEWEST)))
 PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 	$$python -c '$(SUPPORTED)' 2>/dev/null && echo $$python && break; done)
 
-.PHONY: demo test quick lint studies
+.PHONY: demo test quick lint lowest studies
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/dtoc crosscheck screening --strategy A --out out/demo
 	@echo "Tables and pictures are in out/demo. For the dtoc command: . $(VENV)/bin/activate"
 
 # One BLAS thread each, since the tests already run one process to a core.
-test quick: export OPENBLAS_NUM_THREADS = 1
+test quick lowest: export OPENBLAS_NUM_THREADS = 1
 test: $(VENV)/.installed-dev
 	$(VENV)/bin/python -m pytest -q -n auto
 
@@ -24,15 +26,26 @@ lint: $(VENV)/.installed-dev
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
 
+# A smoke test in an environment of its own, with each dependency at its lower bound.
+lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/python -m pytest -q -p no:cacheprovider --noconftest tests/test_smoke.py
+
 studies: $(VENV)/.installed
 	$(VENV)/bin/python examples/run_all.py
 
-$(VENV)/bin/python:
-	@test -n "$(PYTHON)" || { echo "dtoc needs Python 3.11 to 3.13; name one: make PYTHON=..."; exit 1; }
-	$(PYTHON) -m venv $(VENV)
+# The oldest NumPy and SciPy have no wheels for Python 3.13.
+$(LOWEST)/bin/python: NEWEST = 12
+$(VENV)/bin/python $(LOWEST)/bin/python:
+	@test -n "$(PYTHON)" || { echo "This needs Python 3.11 to 3.$(NEWEST); name one: make PYTHON=..."; exit 1; }
+	$(PYTHON) -m venv $(@:/bin/python=)
 
 $(VENV)/.installed: pyproject.toml | $(VENV)/bin/python
 	$(VENV)/bin/python -m pip install -q -e .
+	@touch $@
+
+$(LOWEST)/.installed: pyproject.toml | $(LOWEST)/bin/python
+	$(LOWEST)/bin/python .ci/lower_bounds.py >$(LOWEST)/bounds.txt
+	$(LOWEST)/bin/python -m pip install -q --no-compile --prefer-binary -r $(LOWEST)/bounds.txt pytest
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(VENV)/bin/python
