@@ -55,7 +55,8 @@ def readings(cell: Cell) -> dict[str, datetime]:
 
 def parse_dates(cells: Sequence[Cell], stated: str | None) -> list[datetime]:
     """A column's dates, all read in one order: the `stated` one, or the only one that fits."""
-    found = [readings(cell) for cell in cells]
+    known = {cell: readings(cell) for cell in set(cells)}  # each place has the same dates
+    found = [known[cell] for cell in cells]
     orders, reason = [stated] if stated else list(ORDERS), "as stated"
     for index, each in enumerate(found):
         if not each:
@@ -98,27 +99,35 @@ def _day(text: str, order: str) -> datetime:
         return datetime(int(compact[1]), int(compact[2]), int(compact[3]))
     if monthly := re.fullmatch(r"(\d{4})[-/](\d\d)", text):
         return datetime(int(monthly[1]), int(monthly[2]), 1)
-    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", _FILLERS.sub(" ", text)))
+    text = _unaccented(_FILLERS.sub(" ", text))
     parts = re.findall(r"[a-z]+|\d+|[^ ,./-]", text)
     if words := [part for part in parts if not part.isdigit()]:
         parts.remove(words[0])
         if len(parts) == 1 and len(parts[0]) == 4:  # a month and its year
             parts.append("1")
         year_first = bool(parts) and len(parts[0]) == 4
-        parts.insert(1, str(_month(words[0])))
+        parts.insert(1, str(month_of(words[0])))
         order = "ymd" if year_first else "dmy"
     elif parts and len(parts[0]) == 4:
         order = "ymd"
     fields = dict(zip(order, parts, strict=True))
     if len(fields["y"]) not in (2, 4) or len(fields["d"]) > 2 or len(fields["m"]) > 2:
         raise ValueError(text)
-    year = int(fields["y"])
-    if len(fields["y"]) == 2:
-        year += 2000 if year < 69 else 1900  # as POSIX has it
-    return datetime(year, int(fields["m"]), int(fields["d"]))
+    return datetime(year_of(fields["y"]), int(fields["m"]), int(fields["d"]))
 
 
-def _month(word: str) -> int:
+def _unaccented(text: str) -> str:
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text))
+
+
+def year_of(digits: str) -> int:
+    year = int(digits)
+    return year + (2000 if year < 69 else 1900) * (len(digits) == 2)  # as POSIX has it
+
+
+def month_of(word: str) -> int:
+    """The month whose name, in lower case, begins with `word`. Raises ValueError if none does."""
+    word = _unaccented(word)
     (month,) = (
         number
         for number, names in enumerate(_MONTHS, start=1)

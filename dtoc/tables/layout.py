@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from dtoc.errors import InputError, quoted
-from dtoc.tables.cells import Cell, Row, as_text, bare_key, is_value, key
+from dtoc.tables.cells import Cell, Row, as_text, bare_key, is_missing, is_value, key
 from dtoc.tables.numbers import readings
+from dtoc.tables.periods import is_dated
 
 SEARCHED_ROWS = 200
 
@@ -34,7 +36,7 @@ def split(rows: Sequence[Row], expect: Sequence[str]) -> tuple[list[str], list[R
     top = _header(rows, expect)
     header = _names(rows[top])
     body = [row for row in rows[top + 1 :] if row.cells != rows[top].cells and not _is_comment(row)]
-    if body and all(isinstance(cell, str) and _UNIT.fullmatch(cell) for cell in body[0].filled):
+    if body and _is_units(body[0]):
         del body[0]
     while body and len(body[-1].filled) == 1 and _NOTE.match(as_text(body[-1].filled[0])):
         del body[-1]
@@ -61,6 +63,8 @@ def _names(row: Row) -> list[str]:
 
 def _header(rows: Sequence[Row], expect: Sequence[str]) -> int:
     """The row with the most expected names; among equals, the fullest row of words above values."""
+    if (wide := _row_of_dates(rows[:SEARCHED_ROWS])) is not None:
+        return wide
     counts = matches(rows, expect)
     valued = [any(map(is_value, row.filled)) for row in rows[: SEARCHED_ROWS + 1]] + [False]
     widest = max(len(row.filled) for row in rows[:SEARCHED_ROWS])
@@ -73,6 +77,25 @@ def _header(rows: Sequence[Row], expect: Sequence[str]) -> int:
     if not counts[top] and all(map(is_value, rows[top].filled)):
         raise InputError("has no header; add a first row that names the columns")
     return top
+
+
+def _row_of_dates(rows: Sequence[Row]) -> int | None:
+    """The header of a wide table: the first row with dates side by side, if numbers are below."""
+    valued = [(index, row) for index, row in enumerate(rows) if not _is_units(row)]
+    for (index, row), (_, below) in pairwise(valued):
+        dated = [i for i, cell in enumerate(row.cells[:50]) if is_dated(cell)]
+        if any(right == left + 1 for left, right in pairwise(dated)):
+            cells = [c for i, c in enumerate(below.cells) if i in dated and not is_missing(c)]
+            numeric = [is_value(cell) and not is_dated(cell) for cell in cells]
+            if any(map(is_dated, cells)):
+                return None
+            if 2 * sum(numeric) > len(numeric):
+                return index
+    return None
+
+
+def _is_units(row: Row) -> bool:
+    return all(isinstance(cell, str) and _UNIT.fullmatch(cell) for cell in row.filled)
 
 
 def _is_comment(row: Row) -> bool:

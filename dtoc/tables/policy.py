@@ -1,6 +1,6 @@
 """A policy from a table: a time column, and a column for each control in use."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,40 +8,79 @@ import pandas as pd
 
 from dtoc.errors import InputError, quoted
 from dtoc.files import PathLike
+from dtoc.tables.calendar import Calendar
 from dtoc.tables.reading import read_table
+from dtoc.tables.selection import check_one_place
+from dtoc.tables.time_column import TIME_NAMES
+from dtoc.tables.timeline import Timeline, read_timeline
+from dtoc.tables.wide import lengthened
 
-# Solutions are saved with the first of these where a control is itself called `time`.
-_TIME_NAMES = ("time (t)", "time", "t", "day", "days", "date", "week", "month", "year")
 
-
-def read_policy(
-    path: PathLike, controls: Sequence[str], overridden: Collection[str] = (), **options: Any
+def policy_rows(
+    source: PathLike | pd.DataFrame,
+    off: Mapping[str, float],
+    calendar: Calendar,
+    overridden: Collection[str] = (),
+    *,
+    time: str | None = None,
+    origin: Any = None,
+    **options: Any,
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The columns of `controls` by time, other than those `overridden`, and any warnings."""
-    table = read_table(path, expect=[*_TIME_NAMES, *controls], **options)
+    """The controls' columns by time, other than those `overridden`, and any warnings.
+
+    `off` has each control's value for no intervention.
+    """
+    controls = list(off)
+    expect = [*(TIME_NAMES if time is None else str(time).split(",")), *controls]
+    table = lengthened(read_table(source, expect=expect, **options), controls)
     # Exact names first, so that controls `u` and `U`, or a control `T` and the time, stay apart.
     columns = {name: name for name in controls if name in table.columns}
-    time = table.find_other(columns.values(), *_TIME_NAMES)
-    if time is None:
-        raise InputError(f"{table.source}: needs a column named time, t, day or date")
+    line = read_timeline(table, calendar, time=time, origin=origin, taken=columns.values())
     for name in controls:
-        if name not in columns and (found := table.find_other([time, *columns.values()], name)):
+        taken = [*line.stamps.columns, *columns.values()]
+        if name not in columns and (found := table.find_other(taken, name)):
             columns[name] = found
-    unused = [name for name in table.columns if name not in (time, *columns.values())]
+    taken = [*line.stamps.columns, *columns.values()]
+    unused = [name for name in table.columns if name not in taken]
     listed = ", ".join(map(quoted, unused[:10]))
     if not columns:
         raise InputError(
             f"{table.source}: no column is named after a control "
             f"({', '.join(controls) or 'the problem has none'}); it has {listed or 'only times'}"
         )
-    times, origin = table.times(time)
-    if (backwards := np.diff(times) < 0).any():
-        place = table.place(int(backwards.argmax()) + 1, time)
-        raise InputError(f"{place}: the time goes back; sort the rows")
+    jumps = not line.stamps.periods
+    notes = [*line.notes, *check_one_place(table, line.starts.tolist(), taken, jumps)]
+    notes += _check_times(
+        line, anchored=origin is not None or bool(calendar.origin and line.origin)
+    )
+    absent = [name for name in controls if name not in columns and name not in overridden]
+    if absent and unused:  # perhaps a misspelling
+        notes.append(f"the policy has no column for {', '.join(absent)} (off); not used: {listed}")
 
-    notes = [f"t = 0 is the policy's first date, {origin:%Y-%m-%d}"] if origin else []
-    off = [name for name in controls if name not in columns and name not in overridden]
-    if off and unused:  # perhaps a misspelling
-        notes.append(f"the policy has no column for {', '.join(off)} (off); not used: {listed}")
-    values = {n: table.numbers(column) for n, column in columns.items() if n not in overridden}
-    return pd.DataFrame(values, index=times), notes
+    times = line.starts if jumps else np.ravel([line.starts, line.ends], order="F")
+    waiting = [0.0, times[0]] if times[0] > 0 else []
+    values = {
+        name: np.append([off[name]] * len(waiting), table.numbers(column).repeat(2 - jumps))
+        for name, column in columns.items()
+        if name not in overridden
+    }
+    return pd.DataFrame(values, index=np.append(waiting, times)), notes
+
+
+def _check_times(line: Timeline, anchored: bool) -> list[str]:
+    """Warnings on where the policy begins. It is `anchored` if the user said when t = 0 is."""
+    table, first = line.table, float(line.starts[0])
+    if (backwards := line.starts[1:] < line.ends[:-1]).any():
+        place = table.place(int(backwards.argmax()) + 1, line.stamps.columns[-1])
+        once = ", and give each period once" * line.stamps.periods
+        raise InputError(f"{place}: the time goes back; sort the rows{once}")
+    if not anchored and first > 0:
+        raise InputError(
+            f"{table.source}: starts at t = {first:g}; it needs a row for t = 0, or "
+            f"--origin {line.written(first)} to begin with its first row"
+        )
+    if first > 0:
+        return [f"the policy begins at t = {first:g}, and its controls are off until then"]
+    if line.origin and not anchored:
+        return [f"t = 0 is the policy's first date, {line.origin:%Y-%m-%d}"]
+    return []

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from dtoc.errors import InputError, located, quoted, unknown
 from dtoc.files import PathLike, read_bytes
+from dtoc.tables.calendar import WEEKS
+from dtoc.tables.cells import as_text
 from dtoc.tables.dates import ORDERS
 from dtoc.tables.layout import split
 from dtoc.tables.numbers import MARKS
-from dtoc.tables.sources import decoded, frame_rows, text_rows, workbook_rows
+from dtoc.tables.selection import listed, select
+from dtoc.tables.sources import as_cell, decoded, frame_rows, text_rows, workbook_rows
 from dtoc.tables.table import Table
 
 if TYPE_CHECKING:
@@ -28,22 +32,40 @@ def read_table(
     dates: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    weeks: str | None = None,
+    missing: Any = None,
+    where: Mapping[str, Any] | None = None,
 ) -> Table:
     """Read delimited text, an xlsx workbook or a DataFrame. A file's contents tell its kind.
 
     `expect` holds names that the header may have, which help to find it below a title. `decimal`
-    (`point` or `comma`), `dates` (`dmy`, `mdy` or `ymd`), `sheet` and `encoding` settle what the
-    file itself leaves open.
+    (`point` or `comma`), `dates` (`dmy`, `mdy` or `ymd`), `weeks` (`iso` or `mmwr`), `sheet` and
+    `encoding` settle what the file itself leaves open. `missing` holds its own marks for a missing
+    value, and `where` the values by which its rows are chosen.
     """
     if decimal is not None and decimal not in MARKS:
         raise unknown("decimal mark", decimal, ("point", "comma"))
     if dates is not None and dates not in ORDERS:
         raise unknown("order of dates", dates, ORDERS)
-    decimal = decimal and MARKS[decimal]
+    if weeks is not None and str(weeks).lower() not in WEEKS:
+        raise unknown("system of weeks", weeks, WEEKS)
+    table = replace(
+        _read(source, expect, sheet, encoding),
+        decimal=decimal and MARKS[decimal],
+        dates=dates,
+        weeks=weeks and weeks.lower(),
+        marks=tuple(as_text(as_cell(mark)) for mark in listed(missing) if mark is not None),
+    )
+    return table if where is None else select(table, where)
+
+
+def _read(
+    source: PathLike | pd.DataFrame, expect: Sequence[str], sheet: str | None, encoding: str | None
+) -> Table:
     if hasattr(source, "columns"):
         with located("table"):
             columns, rows = frame_rows(source)
-        return Table("table", tuple(columns), rows, decimal, dates)
+        return Table("table", tuple(columns), rows)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a path or a DataFrame, not {quoted(source)}")
 
@@ -62,4 +84,4 @@ def read_table(
             rows, separator = text_rows(text, expect)
     with located(name):
         columns, rows = split(rows, expect)
-    return Table(name, tuple(columns), rows, decimal, dates, separator, assumed)
+    return Table(name, tuple(columns), rows, separator=separator, code_page_assumed=assumed)

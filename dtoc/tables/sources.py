@@ -6,7 +6,7 @@ import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
@@ -18,6 +18,7 @@ from dtoc.errors import InputError, quoted, unknown
 from dtoc.files.decoding import decode, decode_or_assume
 from dtoc.tables.cells import Cell, Row, is_value, key
 from dtoc.tables.layout import SEARCHED_ROWS, matches
+from dtoc.tables.sheet_sizes import oversized
 
 MAX_CELLS = 2_000_000
 _MAX_UNZIPPED = 100_000_000
@@ -110,16 +111,32 @@ def workbook_rows(data: bytes, sheet: str | None, expect: Sequence[str]) -> tupl
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > _MAX_UNZIPPED:
                 raise InputError(f"unpacks to more than the limit of {_MAX_UNZIPPED / 1e6:g} MB")
+            large = oversized(archive, MAX_CELLS)
+        # Even opening a large workbook is slow.
+        _refuse_large(
+            [name for name in large if sheet is None or key(name) == key(str(sheet))], large
+        )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            return _workbook_rows(data, sheet, expect)
+            return _workbook_rows(data, sheet, expect, large)
     except (InputError, MemoryError):
         raise
     except Exception:  # openpyxl lets through whatever its zip and XML readers raise
         raise InputError("is damaged, or is not an xlsx workbook; save it as xlsx or CSV") from None
 
 
-def _workbook_rows(data: bytes, sheet: str | None, expect: Sequence[str]) -> tuple[list[Row], str]:
+def _refuse_large(names: Sequence[str], large: Mapping[str, bool]) -> None:
+    """Stop if the sheet to be read is past the limit, whichever of `names` it is."""
+    if names and all(large.get(name) for name in names):
+        raise InputError(
+            f"sheet {quoted(names[0])} has more than the limit of {MAX_CELLS:,} cells; "
+            "save a copy with only the rows and columns that are needed"
+        )
+
+
+def _workbook_rows(
+    data: bytes, sheet: str | None, expect: Sequence[str], large: Mapping[str, bool]
+) -> tuple[list[Row], str]:
     from openpyxl import load_workbook
 
     values, formulas = (
@@ -154,6 +171,7 @@ def _workbook_rows(data: bytes, sheet: str | None, expect: Sequence[str]) -> tup
         if len(chosen) > 1 and scores[chosen[0]][0]:
             listed = ", ".join(map(quoted, chosen[:10]))
             raise InputError(f"has a table on each of the sheets {listed}; choose with --sheet")
+    _refuse_large(chosen[:1], large)
     return _limited(rows(chosen[0])), chosen[0]
 
 

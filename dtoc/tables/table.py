@@ -1,6 +1,6 @@
 """A table whose columns are read as text, numbers or times only when they are asked for."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -11,7 +11,7 @@ import numpy as np
 from dtoc.errors import InputError, located, quoted, unknown
 from dtoc.files.decoding import GARBLED
 from dtoc.tables import dates, numbers
-from dtoc.tables.cells import Cell, CellError, Row, as_text, bare_key, is_missing, key
+from dtoc.tables.cells import Cell, CellError, Row, as_text, bare_key, is_missing, key, tidy
 from dtoc.tables.sources import as_cell
 
 
@@ -31,9 +31,17 @@ class Table:
     dates: str | None = None
     separator: str = ""  # empty unless the source is text
     code_page_assumed: bool = False
+    weeks: str | None = None
+    marks: tuple[str, ...] = ()  # the user's own, for a missing value
+    chosen: tuple[str, ...] = ()  # the columns by which the rows were chosen
+    lines: Mapping[str, int] | None = None  # of each column, if they were a wide table's rows
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def take(self, kept: Iterable[Any]) -> "Table":
+        """The rows for which `kept` is true."""
+        return replace(self, rows=[row for row, keep in zip(self.rows, kept, strict=True) if keep])
 
     def find(self, *aliases: str) -> str | None:
         """The column that has the first of these names, or None.
@@ -71,12 +79,16 @@ class Table:
 
     def place(self, index: int, column: str | None = None) -> str:
         """Where a row of data, counted from 0, stands in the source."""
-        where = f"{self.source}: {'line' if self.separator else 'row'} {self.rows[index].line}"
+        line: int | None = self.rows[index].line
+        if self.lines is not None:
+            line, column = self.lines.get(column or ""), as_text(self.rows[index].cells[0])
+        kind = "line" if self.separator else "row"
+        where = f"{self.source}: {'the header' if line is None else f'{kind} {line}'}"
         return where if column is None else f"{where}, column {quoted(column)}"
 
     def text(self, column: str) -> list[str]:
         """A column as it is shown; an empty cell is an empty string."""
-        with self._cells(column) as cells:
+        with self.cells(column) as cells:
             texts = [as_text(cell) for cell in cells]
             for index, text in enumerate(texts):
                 if self.code_page_assumed and GARBLED.search(text):
@@ -89,25 +101,47 @@ class Table:
 
     def numbers(self, column: str, missing: bool = False) -> np.ndarray[Any, Any]:
         """A column's finite numbers. With `missing`, an empty cell or an NA is NaN."""
-        with self._cells(column) as cells:
+        with self.cells(column) as cells:
+            marked = self._marked(cells)
             if not missing:
-                _refuse_missing(cells, "a number")
-            return np.array(numbers.parse_numbers(cells, self.decimal, self._usual_mark))
+                _refuse_missing(cells, "a number", marked)
+            known = ["" if cell in marked else cell for cell in cells]
+            try:
+                return np.array(numbers.parse_numbers(known, self.decimal, self._usual_mark))
+            except CellError as error:
+                if missing and str(error) == "is not a number":
+                    mend = (
+                        f"if it marks a missing value, give --missing {quoted(cells[error.index])}"
+                    )
+                    raise CellError(error.index, f"{error}; {mend}") from None
+                raise
 
     def times(self, column: str, origin: Any = None) -> Times:
-        """A column of numbers or dates, counted from `origin`.
+        """A column of numbers or dates, counted from `origin`. `read_timeline` builds on this.
 
         By default numbers stand as they are, and dates count in days from the earliest.
         """
-        with self._cells(column) as cells:
-            _refuse_missing(cells, "a time")
+        with self.cells(column, needed="a time") as cells:
             days = self._dates(column, cells)
-        with located("--origin"):
-            start = None if origin is None else self._origin(as_cell(origin), days is not None)
         if days is None:
-            return Times(self.numbers(column) - (start if isinstance(start, float) else 0), None)
-        first = start if isinstance(start, datetime) else min(days)
+            values = replace(self, marks=()).numbers(column)  # 99 may mark a gap, and be a day too
+            with located("--origin"):
+                return Times(values - (0 if origin is None else self.number(origin)), None)
+        with located("--origin"):
+            first = min(days) if origin is None else self.date(origin)
         return Times(np.array([(day - first) / timedelta(days=1) for day in days]), first)
+
+    def date(self, value: Any) -> datetime:
+        """An option's value, where the times are dates."""
+        with _option(value, "dates") as cell:
+            return dates.parse_dates([cell], self.dates)[0]
+
+    def number(self, value: Any) -> float:
+        """An option's value, where the times are numbers."""
+        with _option(value, "numbers") as cell:
+            if is_missing(cell):
+                raise CellError(0, "is not a number")
+            return numbers.parse_numbers([cell], "point", self._usual_mark)[0]
 
     def _dates(self, column: str, cells: Sequence[Cell]) -> list[datetime] | None:
         """The column's dates, or None if it holds plain numbers."""
@@ -119,36 +153,38 @@ class Table:
         if all(map(dates.readings, cells)):  # 20240131
             return dates.parse_dates(cells, self.dates)
         if key(column).startswith(("date", "datum", "fecha")) or key(column).endswith("date"):
-            serials = self.numbers(column)
+            serials = replace(self, marks=()).numbers(column)
             if ((serials > 10_000) & (serials < 80_000)).all():  # the years 1927 to 2119
                 return [dates.from_serial(serial) for serial in serials]
         return None
 
-    def _origin(self, cell: Cell, dated: bool) -> datetime | float:
-        try:
-            if dated:
-                return dates.parse_dates([cell], self.dates)[0]
-            if not is_missing(cell):
-                return numbers.parse_numbers([cell], "point", self._usual_mark)[0]
-            raise CellError(0, "is not a number")
-        except CellError as error:
-            kind = "dates" if dated else "numbers"
-            raise InputError(f"{quoted(as_text(cell))} {error} (the times are {kind})") from None
+    def _marked(self, cells: Sequence[Cell]) -> set[Cell]:
+        """The cells that are among the user's marks, as `-999.0` is if -999 is one."""
+
+        def form(text: str) -> str:
+            return re.sub(r"(?<=\d)[.,]0{1,2}$", "", tidy(text).casefold())
+
+        marks = set(map(form, self.marks))
+        return {cell for cell in set(cells) if form(as_text(cell)) in marks} if marks else set()
 
     def _usual_mark(self) -> str | None:
         """The decimal mark, for a column such as 1.234 that does not show its own."""
         columns = zip(*(row.cells for row in self.rows), strict=True)
-        shown = set().union(*map(numbers.marks_shown, columns))
+        known = (set(cells) - self._marked(cells) for cells in columns)
+        shown = set().union(*(numbers.marks_shown(list(cells)) for cells in known))
         if self.separator == ",":
             shown.add("point")  # spreadsheets with decimal commas separate by semicolons
         return shown.pop() if len(shown) == 1 else None
 
     @contextmanager
-    def _cells(self, column: str) -> Iterator[list[Cell]]:
+    def cells(self, column: str, needed: str = "") -> Iterator[list[Cell]]:
+        """A column's cells, all filled if `needed`. A CellError in the block gains its place."""
         name = self.require(column)
         position = self.columns.index(name)
         cells = [row.cells[position] for row in self.rows]
         try:
+            if needed:
+                _refuse_missing(cells, needed)
             yield cells
         except CellError as error:
             shown = as_text(cells[error.index])
@@ -156,8 +192,17 @@ class Table:
             raise InputError(f"{self.place(error.index, name)}: {value} {error}") from None
 
 
-def _refuse_missing(cells: Sequence[Cell], needed: str) -> None:
+@contextmanager
+def _option(value: Any, kind: str) -> Iterator[Cell]:
+    cell = as_cell(value)
+    try:
+        yield cell
+    except CellError as error:
+        raise InputError(f"{quoted(as_text(cell))} {error} (the times are {kind})") from None
+
+
+def _refuse_missing(cells: Sequence[Cell], needed: str, marked: Collection[Cell] = ()) -> None:
     for index, cell in enumerate(cells):
-        if is_missing(cell):
+        if is_missing(cell) or cell in marked:
             state = "is empty" if cell == "" else "marks a missing value"
             raise CellError(index, f"{state}, but {needed} is needed")
