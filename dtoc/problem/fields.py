@@ -3,9 +3,11 @@
 import math
 import numbers
 from collections.abc import Callable, Mapping
+from datetime import UTC, datetime
 from typing import Any
 
 from dtoc.errors import InputError, quoted, unknown
+from dtoc.tables.calendar import DAYS_IN, iso
 
 FORMAT = 1
 MAX_ENTRIES = 10_000
@@ -102,6 +104,23 @@ def _horizon(value: Any, place: str) -> Any:
     return (free if isinstance(value, Mapping) else _expression)(value, place)
 
 
+def _time_unit(value: Any, place: str) -> str:
+    unit = _text(value, place).strip().lower().removesuffix("s")
+    if unit not in DAYS_IN:
+        raise InputError(f"{place}: {unknown('unit', value, DAYS_IN)}")
+    return unit
+
+
+def _origin(value: Any, place: str) -> str:
+    """Kept as ISO text, so that the fields are JSON as they stand."""
+    try:
+        moment = datetime.fromisoformat(str(value).strip())
+        moment = moment.astimezone(UTC) if moment.tzinfo else moment
+    except (ValueError, OverflowError):
+        raise _wrong(place, "a date such as 2024-01-31", value) from None
+    return iso(moment.replace(tzinfo=None))
+
+
 def _strategy(value: Any, place: str) -> Any:
     keys = {"controls": _names, "minimize": _expression, "maximize": _expression}
     return (_record(keys, ("controls",)) if isinstance(value, Mapping) else _names)(value, place)
@@ -116,6 +135,8 @@ _PROBLEM = _record(
         "name": _text,
         "description": _text,
         "source": _text,
+        "origin": _origin,
+        "time_unit": _time_unit,
         "horizon": _horizon,
         "minimize": _expression,
         "maximize": _expression,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from typing import Any, NoReturn
 
 import tomli_w
@@ -16,6 +17,7 @@ from dtoc.problem.lowering import lower
 from dtoc.problem.model import Model
 from dtoc.problem.parser import split_relation
 from dtoc.problem.scope import canonical
+from dtoc.tables import Calendar
 
 Strategy = str | tuple[str, ...] | None
 
@@ -36,11 +38,12 @@ class Problem:
 
         These are optional:
 
-        - `controls`: by name, any of `min`, `max`, `label`, `start`, `stop` and `hold`;
+        - `controls`: by name, any of `min`, `max`, `label`, `start`, `stop`, `hold` and `off`;
         - `parameters`, `definitions`, `outcomes`: numbers or expressions, by name;
         - `constraints`: texts such as ``"I <= 700"``, by name;
         - `strategies`: by name, a list of controls, or `controls` and an objective of its own;
         - `epidemic`: `new_infections` by state, and optionally `infected` and `disease_free`;
+        - `time_unit`: day, week, month or year; and `origin`, the date of t = 0;
         - `name`, `description`, `source`: text; and `format`, which is 1.
 
     Raises
@@ -115,7 +118,7 @@ class Problem:
         return self._strategy
 
     def with_strategy(self, strategy: str | Sequence[str] | None) -> Problem:
-        """Choose which controls are in use. The others are held at 0.
+        """Choose which controls are in use. The others are off.
 
         Parameters
         ----------
@@ -150,9 +153,9 @@ class Problem:
         Parameters
         ----------
         values : mapping, optional
-            Numbers or expressions, by name. A name is a parameter, ``horizon``, or a dotted name:
-            ``S.initial``, ``u1.max``, ``u1.start``, ``*.hold`` (of every control), or
-            ``beds.limit`` (the limit of the constraint named ``beds``).
+            Numbers or expressions, by name. A name is a parameter, ``horizon``, ``origin``,
+            ``time_unit``, or a dotted name: ``S.initial``, ``u1.max``, ``u1.start``, ``*.hold`` (of
+            every control), or ``beds.limit`` (the limit of the constraint named ``beds``).
         **named
             The same as keywords, which win over `values`.
 
@@ -248,7 +251,10 @@ class Problem:
         >>> dtoc.load("sir").to_toml().splitlines()[:2]
         ['format = 1', 'name = "sir"']
         """
-        return tomli_w.dumps({"format": FORMAT} | self._fields)
+        fields = {"format": FORMAT} | self._fields
+        if origin := calendar_of(self).origin:
+            fields["origin"] = origin if "T" in self._fields["origin"] else origin.date()
+        return tomli_w.dumps(fields)
 
     def _set(self, fields: dict[str, Any], name: str, value: Any) -> None:
         declared = {canonical(parameter): parameter for parameter in self.parameters}
@@ -269,6 +275,8 @@ class Problem:
         elif name in self.states or name in self.controls:
             example = f"{name}.initial" if name in self.states else f"{name}.max"
             raise InputError(f"{quoted(name)} is not a parameter (did you mean {example!r}?)")
+        elif name in ("origin", "time_unit"):
+            fields[name] = value
         else:
             dotted = [f"{state}.initial" for state in self.states]
             dotted += [f"{control}.{k}" for control in self.controls for k in CONTROL_KEYS]
@@ -333,6 +341,14 @@ def model_of(problem: Problem) -> Model:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem, not {quoted(problem)}; dtoc.load() gives one")
     return problem._model
+
+
+def calendar_of(problem: Problem) -> Calendar:
+    """The date of t = 0 and the unit of time, as far as `problem` gives them."""
+    origin, unit = problem._fields.get("origin"), problem._fields.get("time_unit")
+    return (
+        Calendar(datetime.fromisoformat(origin), unit or "day") if origin else Calendar(None, unit)
+    )
 
 
 def origin_of(problem: Problem) -> str:

@@ -142,6 +142,8 @@ def scan(
     fields = problem.to_dict()
     for remark in ("format", "name", "description", "source"):
         fields.pop(remark, None)
+    if "origin" not in fields:  # with no dates to convert, the unit changes no result
+        fields.pop("time_unit", None)
     identity = {
         "problem": digest([fields, problem.strategy]),
         "points": digest([names, points]),
