@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from dtoc.problem import Problem as Problem
     from dtoc.problem import load as load
     from dtoc.report.writing import write_report as write_report
+    from dtoc.solution.policy_table import read_policy as read_policy
     from dtoc.solution.result import Solution as Solution
     from dtoc.solution.simulation import simulate as simulate
     from dtoc.solution.views.record import load_solution as load_solution
@@ -48,6 +49,7 @@ _HOMES = {
     "icer": "studies.cost_effectiveness.from_table",
     "load": "problem",
     "load_solution": "solution.views.record",
+    "read_policy": "solution.policy_table",
     "scan": "studies.scan.scanning",
     "simulate": "solution.simulation",
     "solve": "solving",

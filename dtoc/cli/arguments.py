@@ -19,6 +19,11 @@ _TABLE_OPTIONS = {
     "sheet": ("NAME", "the sheet of a workbook"),
     "encoding": ("NAME", "a code page other than Windows-1252, such as cp1251"),
 }
+_TIME_OPTIONS = {
+    "time": ("COLUMN", "or YEAR,WEEK (default: time, t, day, week, ..., or the only dates)"),
+    "origin": ("WHEN", "the date or number at t = 0 (default: the problem's, first date, or 0)"),
+    "weeks": ("iso|mmwr", "weeks from Monday (iso, the default), or from Sunday as in the US"),
+}
 
 
 def add_problem(parser: argparse.ArgumentParser, several: bool = False) -> None:
@@ -99,11 +104,31 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("where the table is ambiguous")
     for name, (metavar, text) in _TABLE_OPTIONS.items():
         group.add_argument(f"--{name}", metavar=metavar, help=text)
+    add_repeatable(parser, "--where", "COLUMN=VALUE", "read only the rows with this value")
+    add_repeatable(parser, "--missing", "MARK", "the table's own mark for no value, such as -999")
 
 
 def table_options(args: argparse.Namespace) -> dict[str, Any]:
     """Those that were given, as keyword arguments of `read_table`."""
-    return {name: getattr(args, name) for name in _TABLE_OPTIONS if getattr(args, name) is not None}
+    where: dict[str, list[str]] = {}
+    for text in args.where:
+        column, sign, value = (part.strip() for part in text.partition("="))
+        if not (column and sign):  # an empty value chooses the rows whose cell is empty
+            raise InputError(f"--where: expected COLUMN=VALUE, not {quoted(text)}")
+        where.setdefault(column, []).append(value)
+    options = {name: getattr(args, name) for name in _TABLE_OPTIONS}
+    options |= {"where": where or None, "missing": args.missing or None}
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def add_time_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the table's times")
+    for name, (metavar, text) in _TIME_OPTIONS.items():
+        group.add_argument(f"--{name}", metavar=metavar, help=text)
+
+
+def time_options(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in _TIME_OPTIONS if getattr(args, name) is not None}
 
 
 def add_out(parser: argparse.ArgumentParser) -> None:

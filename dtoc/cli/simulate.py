@@ -6,9 +6,11 @@ from dtoc.cli.arguments import (
     add_control,
     add_problem,
     add_table_options,
+    add_time_options,
     assignments,
     problem_from,
     table_options,
+    time_options,
 )
 from dtoc.cli.console import Result
 from dtoc.errors import InputError, located
@@ -26,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default="linear",
         help="between a policy's rows (default linear); step keeps each value until the next row",
     )
+    add_time_options(parser)
     add_table_options(parser)
 
 
@@ -35,15 +38,16 @@ def run(args: argparse.Namespace) -> Result:
 
     problem, controls = problem_from(args), assignments("--control", args.control)
     notes: list[str] = []
+    options = time_options(args) | table_options(args)
     if args.policy is None:
-        if options := table_options(args):
+        if options:
             raise InputError(f"--{next(iter(options))}: applies only with --policy")
         solution = simulate(problem, controls)
     else:
-        from dtoc.tables.policy import read_policy
+        from dtoc.solution.policy_table import policy_and_notes
 
         levels = control_levels(model_of(problem), controls)
-        policy, notes = read_policy(args.policy, problem.controls, controls, **table_options(args))
+        policy, notes = policy_and_notes(problem, args.policy, controls, **options)
         for name in controls:
             policy[name] = levels[problem.controls.index(name)]
         with located(args.policy):

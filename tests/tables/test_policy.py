@@ -2,7 +2,10 @@
 
 from pathlib import Path
 
+import pandas as pd
 import pytest
+
+import dtoc
 
 PROBLEM = """
 horizon = 4
@@ -40,6 +43,18 @@ def simulate(run):
         ("time,u\n0,1\n", ["--control", "u=2"], 8),
         ("date,u\n2024-01-31,50%\n2024-02-02,0%\n", ["--interpolation", "step"], 1),
         ("time;u\n0;1,250\n", ["--decimal", "comma"], 5),
+        ("date,day,u\n2024-01-01,Mon,1\n2024-01-02,Tue,0\n", [], 0.5),
+        ("from,to,u\n0,2,1\n2,4,0\n", ["--time", "from"], 1),
+        ("day,u\n10,0\n14,2\n", ["--origin", "10"], 4),
+        ("date,u\n2024-01-02,1\n", ["--origin", "2024-01-01"], 3),
+        ("date,u\n2024-01-02,1\n", ["--set", "origin=2024-01-01"], 3),
+        ("date,u\n2023-12-28,0\n2024-01-05,2\n", ["--origin", "2024-01-01"], 6),
+        ("week,u\n0,1\n1,0\n", ["--set", "time_unit=day", "--set", "horizon=9"], 3.5),
+        ("week,u\n2024-W01,1\n2024-W02,2\n", ["--set", "horizon=15"], 23),
+        ("month,u\nFeb-24,1\nMar-24,0\n", ["--set", "horizon=50"], 29),
+        ("t,land,u\n0,A,1\n0,B,2\n", ["--where", "land=B"], 8),
+        ("t,phase,u\n0,A,1\n1,A,1\n1,B,2\n4,B,2\n", [], 7),
+        ("control,2024-01-01,2024-01-05\nu,0,2\nU,1,1\n", [], 44),
     ],
 )
 def test_objective_is_the_area_under_the_policy(simulate, policy, options, area):
@@ -75,6 +90,14 @@ def test_saved_controls_replay_to_the_same_objective(simulate, run):
         ("time,u\n0,1\n2,\n", [], "line 3, column 'u': the cell is empty"),
         ("time,u\n0,3\n", [], "policy.csv: control u: 3 is outside its bounds"),
         ("time,u\n1,1\n", [], "needs a row for t = 0"),
+        (
+            "week,u\n1,1\n",
+            ["--set", "time_unit=day"],
+            "t = 7; it needs a row for t = 0, or --origin 1",
+        ),
+        ("week,u\n2024-W01,1\n2024-W01,2\n", [], "give each period once"),
+        ("t,land,u\n0,A,1\n0,B,2\n1,A,1\n1,B,2\n", [], "--where land=A"),
+        (None, ["--origin", "1"], "only with --policy"),
         (None, ["--control", "w=1"], "unknown control 'w'"),
         (None, ["--sheet", "a"], "only with --policy"),
     ],
@@ -83,3 +106,20 @@ def test_bad_policies(simulate, policy, options, message):
     result = simulate(policy, *options)
     assert result.status == 2
     assert message in result.err
+
+
+def test_weeks_with_no_unit_to_go_by_get_a_warning(simulate):
+    assert "no time_unit" in simulate("week,u\n0,1\n", "--json").json["warnings"][0]
+
+
+def test_from_python_a_control_has_its_off_value_before_its_first_row_and_with_no_column():
+    problem = dtoc.Problem(
+        horizon=4,
+        minimize="final(x)",
+        states={"x": {"initial": 0, "rate": "u + v"}},
+        controls={"u": {"min": 0, "max": 0.5, "off": 0.7}, "v": {"off": 10}},
+    )
+    plan = pd.DataFrame({"from": ["2024-01-02"], "u": [0.25]})
+    with pytest.warns(UserWarning, match="begins at t = 1"):
+        policy = dtoc.read_policy(problem, plan, origin="2024-01-01")
+    assert dtoc.simulate(problem, policy).objective == pytest.approx(0.7 + 3 * 0.25 + 40)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any
 
 from dtoc.errors import InputError, quoted
 from dtoc.files import PathLike
@@ -32,6 +33,8 @@ def icer(
     convention: str = "standard",
     willingness_to_pay: float | None = None,
     ties: float = 0.0,
+    where: Mapping[str, Any] | None = None,
+    missing: str | float | Collection[str | float] | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
@@ -58,6 +61,10 @@ def icer(
         What a unit of effect is worth, which picks the best of the frontier. For ``standard`` only.
     ties : float, default 0
         Figures that differ by less than this fraction count as equal.
+    where : mapping, optional
+        By column, the value that a row must have to be ranked, or a list of such values.
+    missing : str, float or list of them, optional
+        The table's own marks for a missing value, such as -999, so that none passes for a figure.
     decimal : {"point", "comma"}, optional
         The decimal mark, where the file leaves it open.
     sheet : str, optional
@@ -91,7 +98,15 @@ def icer(
     chosen = {"strategy": name, "cost": cost, "effect": effect}
     aliases = {role: (str(given),) if given else _USUAL[role] for role, given in chosen.items()}
     expect = [alias for names in aliases.values() for alias in names]
-    data = read_table(table, expect=expect, decimal=decimal, sheet=sheet, encoding=encoding)
+    data = read_table(
+        table,
+        expect=expect,
+        where=where,
+        missing=missing,
+        decimal=decimal,
+        sheet=sheet,
+        encoding=encoding,
+    )
     name, cost, effect = (_column(data, role, names) for role, names in aliases.items())
     rules.check_size(len(data))
     names = _names(data, name)
