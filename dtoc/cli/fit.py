@@ -8,10 +8,12 @@ from dtoc.cli.arguments import (
     add_problem,
     add_repeatable,
     add_table_options,
+    add_time_options,
     assignments,
     number_or_text,
     problem_from,
     table_options,
+    time_options,
 )
 from dtoc.cli.console import Result, progress_line
 from dtoc.errors import InputError, quoted
@@ -26,22 +28,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "COLUMN=EXPR",
         "what a column measures: an expression such as I; integral(e) for a running total; "
         "since_previous(integral(e)) for counts per period; since_first(integral(e)) for a "
-        "total that began before the first row",
+        "total that began before the first row; period_mean(e) for an average over each period",
     )
     add_repeatable(
         parser, "--estimate", "NAME[=START]", "a parameter, or a state for its initial value"
     )
     add_repeatable(parser, "--bounds", "NAME=LO:HI", "either may be left out (default 0:inf)")
-    parser.add_argument("--time", metavar="COLUMN", help="default: time, t, day, date, ...")
     parser.add_argument(
-        "--origin", metavar="WHEN", help="the date or number at t = 0 (default: first date, or 0)"
+        "--likelihood",
+        default="normal",
+        metavar="NAME",
+        help="normal (least squares; the default), or for counts poisson or negbin",
     )
+    parser.add_argument("--until", metavar="WHEN", help="the last date, period or number to use")
     add_control(parser)
     add_repeatable(
         parser, "--weight", "COLUMN=W", "multiplies squared residuals: a number, or another column"
     )
     parser.add_argument("--level", type=float, default=0.95, help="of the intervals (default 0.95)")
     parser.add_argument("--starts", type=int, metavar="N", help="descents (default: as needed)")
+    add_time_options(parser)
     add_table_options(parser)
 
 
@@ -62,13 +68,14 @@ def run(args: argparse.Namespace) -> Result:
             estimate=_estimates(args.estimate),
             bounds={n: _bounds(text) for n, text in assignments("--bounds", args.bounds).items()},
             controls=assignments("--control", args.control),
-            time=args.time,
-            origin=args.origin,
+            likelihood=args.likelihood,
+            until=args.until,
             weights=assignments("--weight", args.weight),
             level=args.level,
             starts=args.starts,
             check=False,
             progress=show,
+            **time_options(args),
             **table_options(args),
         )
     text = str(result)

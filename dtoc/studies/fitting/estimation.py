@@ -3,29 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from datetime import date
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dtoc.errors import InputError, SolveError, quoted
+from dtoc.errors import InputError, SolveError, quoted, unknown
 from dtoc.files import PathLike
 from dtoc.files.inputs import remembers_inputs
 from dtoc.frozen import FrozenDict
 from dtoc.numerics.integration import IntegrationError
-from dtoc.problem import Array, Problem, model_of
+from dtoc.problem import Array, Problem, calendar_of, model_of, origin_of
+from dtoc.problem.problem import build
 from dtoc.settings import Progress, check_count
+from dtoc.studies.fitting.likelihoods import LIKELIHOODS
 from dtoc.studies.fitting.misfit import Misfit
-from dtoc.studies.fitting.observations import TIME_NAMES, read_data
+from dtoc.studies.fitting.observations import read_data
 from dtoc.studies.fitting.result import Fit, FitStatus, Match
 from dtoc.studies.fitting.search import Search
 from dtoc.studies.fitting.sensitivities import Predictor
-from dtoc.studies.fitting.uncertainty import assess, residual_warnings
+from dtoc.studies.fitting.uncertainty import assess, count_warnings, residual_warnings
 from dtoc.studies.fitting.unknowns import read_unknowns
 from dtoc.tables import read_table
+from dtoc.tables.time_column import TIME_NAMES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,11 +46,16 @@ def fit(
     estimate: str | Iterable[str] | Mapping[str, float | str | None],
     bounds: Mapping[str, tuple[float | str | None, float | str | None]] | None = None,
     controls: Mapping[str, float | str] | None = None,
+    likelihood: str = "normal",
+    where: Mapping[str, Any] | None = None,
     time: str | None = None,
     origin: str | float | date | None = None,
+    until: str | float | date | None = None,
     weights: Mapping[str, float | str] | None = None,
     level: float = 0.95,
     starts: int | None = None,
+    weeks: str | None = None,
+    missing: str | float | Collection[str | float] | None = None,
     decimal: str | None = None,
     dates: str | None = None,
     sheet: str | None = None,
@@ -55,18 +63,20 @@ def fit(
     check: bool = True,
     progress: Progress | None = None,
 ) -> Fit:
-    """Estimate parameters and initial values by least squares.
+    """Estimate parameters and initial values by least squares, or by the likelihood of counts.
 
     Parameters
     ----------
     problem : Problem
         The model. All that is not estimated keeps its value.
     data : str, path-like or pandas.DataFrame
-        A CSV, TSV or xlsx file, or a DataFrame, with a column of times. Empty cells are left out.
+        A CSV, TSV or xlsx file, or a DataFrame, with a column of times or a column for each date.
+        Empty cells are left out.
     observe : mapping of str to str
         The expression that each column measures. In it ``integral(e)`` is the running total from t
-        = 0. Round a whole expression, ``since_previous(e)`` is its change since the row before, and
-        ``since_first(e)`` counts both it and the data from the first row.
+        = 0. Round a whole expression, ``since_previous(e)`` is its change over the row's period,
+        ``period_mean(e)`` its average over that, and ``since_first(e)`` counts both it and the data
+        from the first row.
     estimate : str, iterable of str, or mapping of str to float, str or None
         The parameters and initial values (``I``, ``I.initial`` or ``I(0)``) to estimate. A mapping
         gives their starting values, which are otherwise the problem's.
@@ -75,10 +85,18 @@ def fit(
         stays there. An initial value also keeps within its state's limits.
     controls : mapping of str to float or str, optional
         Constant levels, within each control's window. A control that is given no value is off.
+    likelihood : {"normal", "poisson", "negbin"}, default "normal"
+        How the data scatter round the model. ``normal`` is least squares. The others are for
+        counts; the negative binomial has a size for each column, which is estimated too.
+    where : mapping, optional
+        By column, the value that a row must have to be read, or a list of such values.
     time : str, optional
-        The column of times; by default one with a usual name, such as ``t``, ``day`` or ``date``.
+        The column of times, or several as in ``"year,week"``. By default one with a usual name,
+        such as ``t``, ``day`` or ``week``, or the only one of dates.
     origin : str, float or datetime.date, optional
-        The date or number that is t = 0; by default the earliest date, or 0.
+        The date or number that is t = 0; by default the problem's origin, the earliest date, or 0.
+    until : str, float or datetime.date, optional
+        The last date, period or number to use.
     weights : mapping of str to float or str, optional
         By column, a number or another column that multiplies its squared residuals.
     level : float, default 0.95
@@ -86,6 +104,10 @@ def fit(
     starts : int, optional
         The number of descents; 1 is a local fit. By default up to 24, and fewer once several agree
         on a close fit.
+    weeks : {"iso", "mmwr"}, optional
+        How a year's weeks are numbered: from Monday (ISO, the default), or from Sunday.
+    missing : str, float or list of them, optional
+        The table's own marks for a missing value, such as -999.
     decimal : {"point", "comma"}, optional
         The decimal mark, where the file leaves it open.
     dates : {"dmy", "mdy", "ymd"}, optional
@@ -133,6 +155,11 @@ def fit(
     _check_settings(
         level, starts, observe=observe, bounds=bounds, controls=controls, weights=weights
     )
+    if likelihood not in LIKELIHOODS:
+        raise unknown("likelihood", likelihood, LIKELIHOODS)
+    counts = likelihood != "normal"
+    if counts and weights:
+        raise InputError(f"weights: are for least squares; {likelihood} weighs each count itself")
     unknowns = read_unknowns(model, estimate, bounds)
     if len(model.states) * (1 + len(unknowns)) > _MAX_EQUATIONS:
         raise InputError(
@@ -140,14 +167,24 @@ def fit(
             f"the limit of {_MAX_EQUATIONS:,} equations"
         )
     observe = {str(column): expression for column, expression in observe.items()}
-    expect = [*observe, *(TIME_NAMES if time is None else [str(time)])]
+    expect = [*observe, *(TIME_NAMES if time is None else [str(time), *str(time).split(",")])]
     table = read_table(
-        data, expect=expect, decimal=decimal, dates=dates, sheet=sheet, encoding=encoding
+        data,
+        expect=expect,
+        where=where,
+        weeks=weeks,
+        missing=missing,
+        decimal=decimal,
+        dates=dates,
+        sheet=sheet,
+        encoding=encoding,
     )
     weights = {str(column): weight for column, weight in weights.items()}
-    rows = read_data(model, table, observe, weights, None if time is None else str(time), origin)
+    rows = read_data(
+        problem, table, observe, weights, counts, time=time, origin=origin, until=until
+    )
     predictor = Predictor(problem, unknowns, [series.node for series in rows.series], controls)
-    misfit = Misfit(predictor, rows.series)
+    misfit = Misfit(predictor, rows.series, likelihood)
     if (usable := misfit.informative.sum()) <= len(unknowns):
         raise InputError(
             f"{table.source}: too few usable values ({usable}); estimates with intervals "
@@ -158,8 +195,10 @@ def fit(
     optima = search.run(starts)
     values, converged = optima[0].values, optima[0].converged
     fitted, _ = misfit.predict(values)
-    uncertainty = assess(misfit, unknowns, optima, level)
+    uncertainty = assess(search, optima, level)
     warnings = [*uncertainty.warnings, *residual_warnings(misfit, fitted), *rows.notes]
+    if counts:
+        warnings += count_warnings(misfit, fitted, len(unknowns))
     if not search.confirmed:
         warnings.append(
             "only one start led to this fit, so a better one may exist; "
@@ -175,24 +214,35 @@ def fit(
             f"failed: the best fit ({listed}) is not a valid problem: {error}; "
             "--bounds can keep the estimates within range"
         ) from None
+    line = rows.timeline
+    if calendar_of(problem).origin and line.origin:  # the initial values belong to the fit's t = 0
+        problem = build(
+            problem.to_dict() | {"origin": line.origin}, problem.strategy, origin_of(problem)
+        )
+    best = "greatest likelihood" if counts else "least sum of squares"
+    sizes = zip((series.column for series in rows.series), misfit.sizes.tolist(), strict=True)
     unfinished = "the search ran out of steps; give --bounds, or estimate fewer unknowns"
     result = Fit(
         problem=problem,
         status=(FitStatus.CONVERGED if converged else FitStatus.FAILED).value,
-        message="the least sum of squares that was found" if converged else unfinished,
+        message=f"the {best} that was found" if converged else unfinished,
         estimates=FrozenDict(estimates),
         intervals=FrozenDict(zip(names, map(tuple, uncertainty.intervals.tolist()), strict=True)),
         standard_errors=FrozenDict(zip(names, uncertainty.errors.tolist(), strict=True)),
         level=float(level),
-        sse=misfit.sse(fitted),
+        sse=float(np.sum((misfit.roots * (fitted - misfit.observed)) ** 2)),
         rmse=math.sqrt(np.average((fitted - misfit.observed) ** 2, weights=misfit.roots**2)),
         observations=len(fitted),
         unidentified=tuple(uncertainty.unidentified),
         warnings=tuple(warnings),
-        time=rows.time,
-        origin=rows.origin,
+        time=line.name,
+        origin=line.origin,
         controls=FrozenDict(controls),
         _matches=tuple(_matches(misfit, values, fitted)),
+        time_unit=line.unit,
+        likelihood=likelihood,
+        log_likelihood=misfit.log_likelihood(fitted) if counts else None,
+        sizes=FrozenDict(sizes) if likelihood == "negbin" else None,
     )
     if check and not converged:
         raise SolveError(f"failed: {unfinished}", result)
@@ -215,7 +265,7 @@ def _matches(misfit: Misfit, values: Array, fitted: Array) -> Iterator[Match]:
     for index, series in enumerate(misfit.series):
         at_rows = fitted[misfit.column == index]
         curve = series.times, at_rows
-        if series.form != "since_previous":  # which has no value between the rows
+        if series.form in ("", "since_first"):  # the others have no value between the rows
             first = series.times[0] if series.form else 0.0
             times = np.unique(np.linspace(first, series.times[-1], 400))
             with suppress(IntegrationError):  # log(I), say, is undefined before the first row

@@ -2,32 +2,31 @@
 
 import re
 from collections.abc import Mapping
-from contextlib import suppress
-from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dtoc.algebra import Node, ordered
 from dtoc.errors import InputError, located, quoted
-from dtoc.problem import Array, Model
-from dtoc.tables import Table
+from dtoc.problem import Array, Model, Problem, calendar_of, model_of
+from dtoc.tables import Table, Timeline, read_timeline
+from dtoc.tables.selection import check_one_place
+from dtoc.tables.wide import lengthened
 
-# Day numbers come before dates: a table with both has chosen its own day 0.
-TIME_NAMES = ("time", "t", "day", "days", "date", "dates", "week", "month", "year")
-_FORMS = re.compile(r"\s*(since_previous|since_first)\s*\((.*)\)\s*", re.DOTALL)
+_FORM = "since_previous|since_first|period_mean"
+_FORMS = re.compile(rf"\s*({_FORM})\s*\((.*)\)\s*", re.DOTALL)
 
 
 class Series(NamedTuple):
     """One column's usable rows, in order of time.
 
     The model's value for a row is `offset + node(time) - node(since)`, or just `node(time)` if
-    `since` is None.
+    `since` is None. For a `period_mean` it is divided by the time between the two.
     """
 
     column: str
     expression: str
-    form: str  # since_previous, since_first, or empty
+    form: str  # since_previous, since_first, period_mean, or empty
     node: Node
     times: Array
     values: Array
@@ -43,74 +42,81 @@ class Series(NamedTuple):
 
 class Data(NamedTuple):
     series: tuple[Series, ...]
-    time: str
-    origin: datetime | None
+    timeline: Timeline
     notes: tuple[str, ...]
 
 
 def read_data(
-    model: Model,
+    problem: Problem,
     table: Table,
     observe: Mapping[str, str],
     weights: Mapping[str, Any],
+    counts: bool,
+    *,
     time: str | None,
     origin: Any,
+    until: Any,
 ) -> Data:
+    """The observed columns. With `counts`, each value must be a count of its own."""
+    model = model_of(problem)
+    by_column = [weight for weight in weights.values() if isinstance(weight, str)]
+    table = lengthened(table, [*observe, *by_column])
     columns = {table.require(name): expression for name, expression in observe.items()}
     weighting = {table.require(name): weight for name, weight in weights.items()}
     if len(columns) < len(observe):
         raise InputError("observe: a column is given twice")
     if idle := sorted(weighting.keys() - columns.keys()):
         raise InputError(f"weights: the column {quoted(idle[0])} is not observed")
-    taken = [*columns, *(state.name for state in model.states)]  # a state T is not the time t
-    time = _time_column(table, taken) if time is None else table.require(time)
-    times, start = table.times(time, origin)
-    notes = []
-    if start is None and origin is None and times.min() > max(model.horizon.upper, np.ptp(times)):
+    taken = [*columns, *problem.states]  # a state T is not the time t
+    line = read_timeline(
+        table, calendar_of(problem), time=time, origin=origin, until=until, taken=taken
+    )
+    times, used = line.ends, [*columns, *line.stamps.columns, *map(table.require, by_column)]
+    notes = [*line.notes, *check_one_place(line.table, times.tolist(), used)]
+    if not line.origin and origin is None and times.min() > max(model.horizon.upper, np.ptp(times)):
+        first = line.written(times.min())
         raise InputError(
-            f"{table.source}: the times begin at {times.min():g}, long after t = 0 and the "
-            f"horizon; say which time is t = 0, as in --origin {times.min():g} (or --origin 0)"
+            f"{table.source}: the times begin at {first}, long after t = 0 and the "
+            f"horizon; say which time is t = 0, as in --origin {first} (or --origin 0)"
         )
     if early := int((times < 0).sum()):
         notes.append(f"rows before t = 0 are left out: {early} of {len(times)}")
     series = [
-        _series(model, table, column, expression, times, weighting.get(column, 1.0), notes)
+        _series(model, line, column, expression, weighting.get(column, 1.0), counts, notes)
         for column, expression in columns.items()
     ]
-    return Data(tuple(series), time, start, tuple(dict.fromkeys(notes)))
-
-
-def _time_column(table: Table, taken: list[str]) -> str:
-    """The first column with a usual name, provided that all such columns keep the same time."""
-    named = [name for alias in TIME_NAMES if (name := table.find_other(taken, alias))]
-    steps = {}
-    for name in named:
-        with suppress(InputError):  # `day` may hold the names of weekdays
-            steps[name] = np.diff(table.times(name).values)
-    first = next(iter(steps or named), None)
-    if first is None or not all(np.allclose(each, steps[first]) for each in steps.values()):
-        listed = ", ".join(map(quoted, named or table.columns[:12]))
-        raise InputError(f"{table.source}: say with --time which column is the time: {listed}")
-    return first
+    return Data(tuple(series), line, tuple(dict.fromkeys(notes)))
 
 
 def _series(
     model: Model,
-    table: Table,
+    line: Timeline,
     column: str,
     expression: str,
-    times: Array,
     weight: Any,
+    counts: bool,
     notes: list[str],
 ) -> Series:
+    table = line.table
     with located(f"observe {column}"):
         form, node = _expression(model, expression)
+        if not form and any(part.op == "integral" for part in ordered([node])):
+            if counts:
+                raise InputError(
+                    "running totals are not independent counts; put since_first() round the "
+                    "expression, and their increases are fitted"
+                )
+        elif not form and line.stamps.periods:
+            notes.append(
+                f"{column}: each value is taken as {expression} at the end of its "
+                f"{line.stamps.unit}; if it is an average, observe period_mean({expression})"
+            )
     values = table.numbers(column, missing=True)
     if (huge := np.abs(values) > 1e100).any():
         raise InputError(f"{table.place(int(huge.argmax()), column)}: is too large to be squared")
     weights = _weights(table, column, weight, ~np.isnan(values))
-    order = np.argsort(times, kind="stable")
-    times, values, weights = times[order], values[order], weights[order]
+    order = np.argsort(line.ends, kind="stable")
+    times, values, weights = line.ends[order], values[order], weights[order]
     if (repeated := np.diff(times) == 0).any():
         place = table.place(int(order[repeated.argmax() + 1]))
         if form:
@@ -119,22 +125,50 @@ def _series(
 
     used = ~np.isnan(values) & (times >= 0) & (weights > 0)
     since, offset = None, 0.0
-    if form == "since_previous":
-        since = _period_starts(column, times, notes)
-        if (used & (since < 0)).any():
+    if form in ("since_previous", "period_mean"):
+        since = _period_starts(line, order, column, notes)
+        if (early := used & (since < 0)).any():
             notes.append(
-                f"{column}: the row at t = {times[used][0]:g} is left out, as its period begins "
-                "before t = 0; an earlier --origin takes it in"
+                f"{column}: the row at t = {times[early][0]:g} is left out, as its period begins "
+                f"before t = 0; --origin {line.written(since[early][0])} takes it in"
             )
-        used &= since >= 0
+        used &= (since >= 0) & ((times > since) | (form != "period_mean"))
         since = since[used]
     if not used.any():
         raise InputError(f"{table.source}: column {quoted(column)} has no value from t = 0 on")
     if form == "since_first":
         since, offset = np.full(used.sum(), times[used][0]), float(values[used][0])
-    return Series(
+    series = Series(
         column, expression, form, node, times[used], values[used], weights[used], since, offset
     )
+    return _as_counts(series, table, order[used], notes) if counts else series
+
+
+def _as_counts(series: Series, table: Table, rows: Array, notes: list[str]) -> Series:
+    """`series` once its values are known to be counts. Of a running total, those are its rises."""
+    cause = "is not a count, which is a whole number from 0 up"
+    if series.form == "since_first":
+        if len(rows) < 2:
+            raise InputError(f"{table.source}: column {quoted(series.column)} has only one total")
+        notes.append(f"{series.column}: the increases from row to row are fitted, as counts")
+        rows, cause = rows[1:], "is the change in the total, and is not a count"
+        series = series._replace(
+            expression=series.expression.replace("since_first", "since_previous", 1),
+            form="since_previous",
+            times=series.times[1:],
+            values=np.diff(series.values),
+            weights=series.weights[1:],
+            since=series.times[:-1],
+            offset=0.0,
+        )
+    values = series.values
+    if (wrong := (values < 0) | (np.abs(values - values.round()) > 1e-6)).any():
+        place = table.place(int(rows[wrong.argmax()]), series.column)
+        raise InputError(
+            f"{place}: {values[wrong][0]:g} {cause}; leave it out with --missing or --until, "
+            "or use --likelihood normal"
+        )
+    return series
 
 
 def _expression(model: Model, expression: Any) -> tuple[str, Node]:
@@ -145,17 +179,37 @@ def _expression(model: Model, expression: Any) -> tuple[str, Node]:
         depths = np.cumsum([0, *((sign == "(") - (sign == ")") for sign in match[2])])
         if depths.min() >= 0:
             form, inner = match[1], match[2]
-    if misplaced := re.search(r"\bsince_(previous|first)(?=\s*\()", inner):
+    if misplaced := re.search(rf"\b(?:{_FORM})(?=\s*\()", inner):
         raise InputError(f"{misplaced[0]}() must enclose the whole expression")
     node = model.scope.expand(model.scope.written(inner))
     for part in ordered([node]):
         if part.op in ("final", "peak"):
             raise InputError(f"{part.op}() is one number for the whole run, not one for each row")
+        if part.op == "integral" and form == "period_mean":
+            raise InputError("period_mean() takes a level such as I, not a running total")
+    if form == "period_mean":
+        node = model.scope.expand(model.scope.written(f"integral({inner})"))
     return form, node
 
 
-def _period_starts(column: str, times: Array, notes: list[str]) -> Array:
-    """The time of each row's predecessor. The first period is as long as the second."""
+def _period_starts(line: Timeline, order: Array, column: str, notes: list[str]) -> Array:
+    """Where each row's period begins: as its label says, or else at the row before.
+
+    In that case the first period is as long as the second.
+    """
+    times, stamps = line.ends[order], line.stamps
+    if stamps.periods:
+        if (line.starts[order][1:] > times[:-1]).any():
+            notes.append(
+                f"{column}: some {stamps.unit}s have no row; each row covers only its own "
+                f"{stamps.unit}"
+            )
+        return line.starts[order]
+    if stamps.anchor and stamps.unit == "week":
+        notes.append(
+            f"each date in {quoted(line.name)} is taken as the end of its period; if it is a "
+            "week's first day, call the column week_start"
+        )
     if len(times) == 1:
         return np.zeros(1)
     gaps = np.diff(times)

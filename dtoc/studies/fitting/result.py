@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from dtoc.files import PathLike, plain
 from dtoc.pickling import stored
 from dtoc.problem import Array, Problem
+from dtoc.tables.calendar import DAYS_IN, iso
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,9 +53,9 @@ class Fit:
     message : str
         The same in words, with advice if it failed.
     estimates : mapping of str to float
-        The values with the least sum of squares that was found.
+        The values with the least sum of squares, or the greatest likelihood, that was found.
     intervals : mapping of str to tuple of float
-        Wald confidence intervals, cut off at the bounds.
+        Confidence intervals, cut off at the bounds: Wald's, or for counts by profile likelihood.
     standard_errors : mapping of str to float
         Infinite for an unknown that has no effect of its own on what is observed.
     level : float
@@ -70,11 +71,19 @@ class Fit:
     warnings : tuple of str
         Reasons for doubt, and notes on how the data were read.
     time : str
-        The column of times.
+        The column of times; or the columns, with commas between.
     origin : datetime.datetime or None
         The date of t = 0, if the times are dates.
     controls : mapping of str to float or str
         The levels that were given.
+    time_unit : str or None
+        The unit of t: the problem's, or ``day`` if it has none and the times are dates.
+    likelihood : str
+        ``normal`` for least squares, ``poisson`` or ``negbin``.
+    log_likelihood : float or None
+        At the estimates, for ``poisson`` and ``negbin``.
+    sizes : mapping of str to float, or None
+        For ``negbin``, each column's size k: a count with mean m has the variance m + m²/k.
     table : pandas.DataFrame
         The data beside the model's values.
 
@@ -110,13 +119,17 @@ class Fit:
     origin: datetime | None
     controls: Mapping[str, float | str]
     _matches: tuple[Match, ...]
+    time_unit: str | None = None
+    likelihood: str = "normal"
+    log_likelihood: float | None = None
+    sizes: Mapping[str, float] | None = None
 
     @property
     def table(self) -> pd.DataFrame:
         """A fresh copy, with a row for each value that was used.
 
         The columns are ``time``, ``date`` if the times are dates, ``column``, ``observed``,
-        ``fitted`` and ``residual`` (observed less fitted).
+        ``fitted`` and ``residual`` (observed less fitted). A period has the time of its end.
         """
         import pandas as pd
 
@@ -127,7 +140,8 @@ class Fit:
         ]
         table = pd.DataFrame(rows, columns=["time", "column", "observed", "fitted", "residual"])
         if self.origin is not None:
-            elapsed = pd.to_timedelta(table["time"], unit="D").dt.round("ms")
+            days = table["time"] * DAYS_IN[self.time_unit or "day"]
+            elapsed = pd.to_timedelta(days, unit="D").dt.round("ms")
             table.insert(1, "date", self.origin + elapsed)
         return table
 
@@ -155,8 +169,10 @@ class Fit:
         4
         """
         skipped = ("problem", "origin", "_matches")
-        document = plain({key: value for key, value in vars(self).items() if key not in skipped})
-        origin = self.origin and self.origin.isoformat().removesuffix("T00:00:00")
+        document = plain(
+            {f.name: getattr(self, f.name) for f in fields(self) if f.name not in skipped}
+        )
+        origin = self.origin and iso(self.origin)
         return {"problem": self.problem.name} | document | {"origin": origin}
 
     def plot(self) -> Any:

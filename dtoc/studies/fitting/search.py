@@ -28,6 +28,7 @@ MOST_STARTS = 24
 _DECADES = 14  # how far from its start an unknown is looked for
 _REACH = 1e20  # and by what factor a descent may take it, where it has no bound
 _BUDGET = 6_000_000  # evaluations of the rates, after which no further start is tried
+_ROUNDS = 30  # of refining the negative binomial's sizes
 
 
 class Optimum(NamedTuple):
@@ -63,7 +64,7 @@ class Search:
         found: list[Optimum] = []
         attempts = islice(self.attempts(found), starts or MOST_STARTS)
         for tried, (values, route) in enumerate(attempts, start=1):
-            best = f", least sum of squares {min(o.sse for o in found):.6g}" if found else ""
+            best = f", least {self.misfit.measure} {min(o.sse for o in found):.6g}" if found else ""
             self.progress(f"start {tried}{best}")
             with suppress(IntegrationError):
                 found.append(self.follow(values, route))
@@ -76,11 +77,37 @@ class Search:
         for optimum in found:
             self.progress("refining")
             with suppress(IntegrationError):
+                if self.misfit.likelihood == "negbin":
+                    return self.with_sizes(optimum, found)
                 return [self.refine(optimum.values), *found]
         raise SolveError(
             "failed: the model cannot be integrated over the data's times, from the starting "
             f"values or any others tried: {first_failure or self.failure}"
         )
+
+    def with_sizes(self, best: Optimum, found: list[Optimum]) -> list[Optimum]:
+        """Refine the negative binomial's sizes and the unknowns in turn.
+
+        The two are orthogonal, so a few rounds are enough. The others that were `found` are judged
+        again with the new sizes, and one that is then better takes over.
+        """
+        misfit, others = self.misfit, []
+        for optimum in found:
+            with suppress(IntegrationError):
+                others.append((optimum, misfit.predict(optimum.values, None, 1e-7, self.limit)[0]))
+        misfit.resize(misfit.predict(best.values)[0])
+        for _ in range(_ROUNDS):
+            best = self.refine(best.values)
+            fitted = misfit.predict(best.values)[0]
+            settled = misfit.resize(fitted)
+            best = best._replace(sse=misfit.sse(fitted))
+            found = [optimum._replace(sse=misfit.sse(values)) for optimum, values in others]
+            found.sort(key=lambda optimum: optimum.sse)
+            if found and found[0].sse < best.sse - 0.1:
+                best = found[0]
+            elif settled:
+                return [best, *found]
+        return [best._replace(converged=False), *found]
 
     def equal_best(self, found: list[Optimum]) -> list[Optimum]:
         least = min((optimum.sse for optimum in found), default=0.0)
@@ -165,8 +192,8 @@ class Search:
         """Residuals of about unit size, and their derivatives by the fitted values."""
         misfit = self.misfit
         if not logarithmic:
-            scales = misfit.roots / misfit.size
-            return scales * (fitted - misfit.observed), scales
+            (residuals, slopes), size = misfit.residuals(fitted), misfit.size
+            return residuals / size, slopes / size
         model, data = (np.array([fitted, misfit.observed]) - misfit.offsets) / self.floors
         return np.arcsinh(model) - np.arcsinh(data), 1 / (self.floors * np.hypot(1, model))
 
@@ -188,7 +215,7 @@ class Search:
         """Descend at full accuracy, on a scale that lets an unknown reach or leave zero."""
         sizes = np.maximum(np.abs(values), self.typical)
         fitted, jacobian = self.misfit.predict(values, sizes, 1e-8)
-        effects = np.linalg.norm(self.misfit.roots[:, None] * jacobian, axis=0)
+        effects = np.linalg.norm(self.misfit.precisions(fitted)[:, None] * jacobian, axis=0)
         residual = math.sqrt(self.misfit.sse(fitted)) + 1e-6 * self.misfit.size
         widths = sizes * residual / np.maximum(effects, residual)
         best = self.descend(values, widths, 1e-12, 1e-10, 200)
@@ -197,6 +224,13 @@ class Search:
         for index, width in enumerate(widths):
             best = self.resolve_flat(best, index, width)
         return best
+
+    def with_one_held(self, values: Array, widths: Array, index: int) -> Optimum:
+        """The best fit near `values` that leaves the unknown at `index` as it is."""
+        free = np.arange(len(values)) != index
+        if not free.any():
+            return Optimum(self.misfit.sse(self.misfit.predict(values)[0]), values)
+        return self.descend(values, widths, 1e-6, 1e-9, 40, free=free)
 
     def resolve_flat(self, best: Optimum, index: int, width: float) -> Optimum:
         """Give a definite value to an unknown that the descent left somewhere on a flat stretch."""
@@ -238,18 +272,22 @@ class Search:
         steps: int,
         rows: Array | slice = slice(None),
         logarithmic: bool = False,
+        free: Array | slice = slice(None),
     ) -> Optimum:
         """SciPy's trust-region method, which steps back from a point that cannot be integrated."""
         # It sizes its first step by the starting point, so that is put at 1 in every coordinate.
         shift = np.arcsinh(np.clip(values, self.lower, self.upper) / widths) - 1
         jacobians: list[Array] = []
 
+        def angles(z: Array) -> Array:
+            return _with(np.ones(len(values)), free, z) + shift
+
         def unknowns(z: Array) -> Array:
-            return np.clip(widths * np.sinh(z + shift), self.lower, self.upper)
+            return np.clip(widths * np.sinh(angles(z)), self.lower, self.upper)
 
         def residuals(z: Array) -> Array:
             try:
-                slopes = widths * np.cosh(z + shift)
+                slopes = widths * np.cosh(angles(z))
                 fitted, jacobian = self.misfit.predict(unknowns(z), slopes, rtol, self.limit)
             except IntegrationError as error:
                 self.failure = str(error)
@@ -257,10 +295,10 @@ class Search:
                     raise
                 return np.full(len(jacobians[0]), np.inf)
             result, factors = self.residuals(fitted, logarithmic)
-            jacobians[:] = [(factors[:, None] * jacobian)[rows]]
+            jacobians[:] = [(factors[:, None] * jacobian)[rows][:, free]]
             return result[rows]
 
-        low, high = self.box(widths) - shift
+        low, high = (self.box(widths) - shift)[:, free]
         with np.errstate(all="ignore"):
             result = least_squares(
                 residuals,
@@ -275,7 +313,7 @@ class Search:
         return Optimum(2 * result.cost * self.misfit.size**2, unknowns(result.x), result.status > 0)
 
 
-def _with(values: Array, index: int, value: float) -> Array:
+def _with(values: Array, index: int | Array | slice, value: float | Array) -> Array:
     changed = values.copy()
     changed[index] = value
     return changed

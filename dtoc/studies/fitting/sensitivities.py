@@ -101,14 +101,18 @@ class Predictor:
     def _controls(
         self, problem: Problem, controls: Mapping[str, float | str]
     ) -> tuple[Array, dict[Node, Node]]:
-        """The given controls' windows, and each control as its level times a switch."""
+        """The given controls' windows, and each control as a switch from off to its level."""
         model, fields = self.model, problem.to_dict()
         numbers = dict(zip(problem.controls, control_levels(model, controls), strict=True))
-        levels, windows = dict.fromkeys(model.u, ZERO), []
+        levels, windows = {}, []
+        for control in model.controls:  # as written, since it may follow an estimated parameter
+            off = fields["controls"][control.name].get("off", 0)
+            levels[control.symbol] = model.scope.check(off, "constant")
         for name, source in controls.items():
             control = model.controls[problem.controls.index(name)]
             level = model.scope.check(source if isinstance(source, str) else numbers[name], "path")
-            levels[control.symbol] = level * symbol(f"@on{name}")
+            on = symbol(f"@on{name}")
+            levels[control.symbol] = level * on + levels[control.symbol] * (1 - on)
             windows.append((control.start, control.stop))
             for key in ("start", "stop"):
                 edge = model.scope.check(fields["controls"][name].get(key, 0), "constant")

@@ -1,23 +1,27 @@
 """How well the data determine each estimate: intervals, and the unknowns they cannot identify.
 
-They are the Wald intervals of nonlinear regression (Seber and Wild 1989). Where columns have
-variances of their own, degrees of freedom follow Satterthwaite (1946) and Welch (1947).
+For least squares they are the Wald intervals of nonlinear regression (Seber and Wild 1989). Where
+columns have variances of their own, degrees of freedom follow Satterthwaite (1946) and Welch
+(1947). For counts, standard errors come from Fisher's information, and intervals from profiles.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import fdtri, stdtrit
+from scipy.special import chdtrc, fdtri, stdtrit
 
 from dtoc.problem import Array
+from dtoc.studies.fitting.likelihoods import LEAST_MEAN
 from dtoc.studies.fitting.misfit import Misfit
-from dtoc.studies.fitting.search import Optimum
+from dtoc.studies.fitting.profiles import profile_intervals
+from dtoc.studies.fitting.search import Optimum, Search
 from dtoc.studies.fitting.unknowns import Unknown
 
 # Relative sizes below which an effect, or a singular value, is lost in the integration's error.
 _NO_EFFECT = 1e-8
 _SINGULAR = 1e-6
+_KNOWN = 1e9  # the degrees of freedom of a variance that is not estimated
 
 
 class Uncertainty(NamedTuple):
@@ -27,28 +31,38 @@ class Uncertainty(NamedTuple):
     warnings: list[str]
 
 
-def assess(
-    misfit: Misfit, unknowns: Sequence[Unknown], optima: Sequence[Optimum], level: float
-) -> Uncertainty:
-    """Wald intervals at the first of `optima`, from the exact Jacobian."""
+def assess(search: Search, optima: Sequence[Optimum], level: float) -> Uncertainty:
+    """Intervals at the first of `optima`, with standard errors from the exact Jacobian."""
+    misfit, unknowns = search.misfit, search.unknowns
     values = optima[0].values
     start, lower, upper = np.array([(u.start, u.lower, u.upper) for u in unknowns]).T
     scales = np.maximum(np.abs(values), np.abs(start)) + (values == 0)
     fitted, jacobian = misfit.predict(values, scales)
     rows = misfit.informative
-    residuals = (misfit.roots * (fitted - misfit.observed))[rows]
-    jacobian = (misfit.roots[:, None] * jacobian)[rows]
+    residuals = None if misfit.of_counts else misfit.residuals(fitted)[0][rows]
+    jacobian = (misfit.precisions(fitted)[:, None] * jacobian)[rows]
     inert = np.linalg.norm(jacobian, axis=0) <= _NO_EFFECT * misfit.size
     inert[list(optima[0].divergent)] = True  # at infinity it has no effect either
     errors, collinear, freedom = _standard_errors(jacobian * ~inert, residuals, misfit.column[rows])
     errors = np.where(inert | collinear, np.inf, errors * scales)
-    margins = errors * stdtrit(freedom, (1 + level) / 2)
-    intervals = np.clip([values - margins, values + margins], lower, upper).T
+    widening = 1.0
+    if np.isfinite(misfit.sizes).any():
+        # The likeliest size understates the scatter, as a variance does that is divided by n.
+        freedom = np.full(len(values), rows.sum() - len(values))
+        widening = np.sqrt(rows.sum() / freedom[0])
+    critical = widening * stdtrit(freedom, (1 + level) / 2)
+    margins = critical * errors
+    if misfit.of_counts:
+        intervals = profile_intervals(search, values, errors, float(critical[0]))
+    else:
+        intervals = np.clip([values - margins, values + margins], lower, upper).T
 
     # An estimate that may be of either sign is no worse for being near zero.
     sizes = np.where(lower < 0, np.maximum(scales, 1), np.abs(values))
     bound = (values == lower) | (values == upper)
     imprecise = errors * stdtrit(freedom, 0.975) > np.where(bound, upper - lower, sizes)
+    if misfit.of_counts:  # a profile that closes on both sides says more than the standard error
+        imprecise &= (intervals[:, 0] == lower) | (intervals[:, 1] == upper)
     unidentified, warnings = [], []
     for index, entry in enumerate(unknowns):
         cause, value = "", values[index]
@@ -72,15 +86,18 @@ def assess(
                 f"{entry.name} is at its bound of {value:g}, so the intervals are only rough; "
                 "--bounds moves the bound"
             )
-    warnings += _competing_optimum(unknowns, optima, margins, freedom, misfit.size)
+    warnings += _competing_optimum(unknowns, optima, margins, freedom, misfit)
     return Uncertainty(errors, intervals, unidentified, warnings)
 
 
-def _standard_errors(jacobian: Array, residuals: Array, owner: Array) -> tuple[Array, Array, Array]:
+def _standard_errors(
+    jacobian: Array, residuals: Array | None, owner: Array
+) -> tuple[Array, Array, Array]:
     """Each unknown's standard error, whether it is collinear, and its degrees of freedom.
 
     Each column of data has its own variance, so that a column of small counts does not take on
     the scatter of a column of large ones. With one column this is the usual s²(JᵀJ)⁻¹.
+    With no `residuals`, every variance is known to be 1.
     """
     norms = np.linalg.norm(jacobian, axis=0)
     norms[norms == 0] = 1.0
@@ -88,6 +105,8 @@ def _standard_errors(jacobian: Array, residuals: Array, owner: Array) -> tuple[A
     kept = singular > _SINGULAR
     collinear = (np.linalg.norm(right[~kept], axis=0) > 1e-3) & jacobian.any(axis=0)
     influence = (right[kept].T / singular[kept]) @ left[:, kept].T / norms[:, None]
+    if residuals is None:
+        return np.linalg.norm(influence, axis=1), collinear, np.full(len(norms), _KNOWN)
     leverage = np.sum(left[:, kept] ** 2, axis=1)
 
     members = owner == np.unique(owner)[:, None]
@@ -108,17 +127,18 @@ def _competing_optimum(
     optima: Sequence[Optimum],
     margins: Array,
     freedom: Array,
-    size: float,
+    misfit: Misfit,
 ) -> list[str]:
-    """A warning if an optimum far outside the intervals fits as well, by an F test at 95%."""
+    """A warning if an optimum far outside the intervals fits as well, by a test at 95%."""
     best, degrees = optima[0], freedom.max()
-    limit = best.sse * (1 + fdtri(1, degrees, 0.95) / degrees) + (1e-6 * size) ** 2
+    variance = 1.0 if misfit.of_counts else best.sse / degrees
+    limit = best.sse + variance * fdtri(1, degrees, 0.95) + (1e-6 * misfit.size) ** 2
     for other in optima[1:]:
         far = np.abs(other.values - best.values) > 3 * margins + 1e-2 * np.abs(best.values)
         if other.sse <= limit and far.any():
             listed = (f"{u.name} = {v:.4g}" for u, v in zip(unknowns, other.values, strict=True))
             return [
-                f"quite different values fit about as well ({', '.join(listed)}; sum of squares "
+                f"quite different values fit about as well ({', '.join(listed)}; {misfit.measure} "
                 f"{other.sse:.6g}), which the intervals do not allow for; --bounds can choose"
             ]
     return []
@@ -134,9 +154,12 @@ def residual_warnings(misfit: Misfit, fitted: Array) -> list[str]:
         squares = residuals @ residuals
         if squares <= (1e-6 * misfit.size) ** 2 or len(residuals) < 3:
             continue
-        correlation = residuals[1:] @ residuals[:-1] / squares
-        if squares > 0.5 * (spread @ spread) > 0:
-            rising = not series.form and (np.diff(series.values) >= 0).all()
+        if misfit.of_counts:
+            residuals = misfit.residuals(fitted)[0][misfit.column == index]
+        correlation = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
+        by_chance = misfit.of_counts and squares < 2 * model.sum()  # small counts vary anyway
+        if squares > 0.5 * (spread @ spread) > 0 and not by_chance:
+            rising = not (series.form or misfit.of_counts) and (np.diff(series.values) >= 0).all()
             hint = "; if its count began earlier, put since_first() round the expression"
             warnings.append(
                 f"{series.column}: the fit is poor, leaving over half of the variation "
@@ -147,5 +170,32 @@ def residual_warnings(misfit: Misfit, fitted: Array) -> list[str]:
                 f"{series.column}: neighbouring residuals are correlated ({correlation:.2f}), so "
                 "the intervals are too narrow; this is usual for cumulative counts, and otherwise "
                 "means that the model misses a trend"
+            )
+    return warnings
+
+
+def count_warnings(misfit: Misfit, fitted: Array, unknowns: int) -> list[str]:
+    """Signs that counts do not scatter as their likelihood says."""
+    warnings, residuals = [], misfit.residuals(fitted)[0]
+    for index, series in enumerate(misfit.series):
+        own = misfit.column == index
+        deviance, freedom = residuals[own] @ residuals[own], own.sum() * (1 - unknowns / len(own))
+        scattered = deviance > 1.5 * freedom and chdtrc(freedom, deviance) < 0.01
+        if (impossible := (fitted[own] < LEAST_MEAN) & (series.values > 0)).any():
+            row = impossible.argmax()
+            warnings.append(
+                f"{series.column}: the model gives no count at t = {series.times[row]:g}, where "
+                f"the data have {series.values[row]:g}, and that distorts the fit; check the "
+                "origin and the initial values"
+            )
+        elif misfit.likelihood == "negbin" and np.isinf(misfit.sizes[index]):
+            warnings.append(
+                f"{series.column}: the counts scatter no more than Poisson counts, so the size is "
+                "infinite and the likelihood is the Poisson's"
+            )
+        elif misfit.likelihood == "poisson" and scattered:
+            warnings.append(
+                f"{series.column}: the counts have {deviance / freedom:.3g} times the variance of "
+                "Poisson counts, so the intervals are too narrow; try --likelihood negbin"
             )
     return warnings

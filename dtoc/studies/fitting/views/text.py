@@ -1,5 +1,6 @@
 """A fit in words and figures, for the terminal."""
 
+from dtoc.problem import model_of
 from dtoc.render.text import aligned
 from dtoc.studies.fitting.result import Fit, FitStatus
 
@@ -32,9 +33,17 @@ def facts_of(fit: Fit) -> list[tuple[str, str]]:
     facts = [("observed", f"{match.column} = {match.expression}") for match in matches]
     facts.append(("times", f"{first:g} to {last:g} ({time_axis(fit)})"))
     if fit.problem.controls:
-        levels = (f"{name} = {fit.controls.get(name, 0)}" for name in fit.problem.controls)
+        controls = model_of(fit.problem).controls
+        levels = (f"{c.name} = {fit.controls.get(c.name, f'{c.off:g}')}" for c in controls)
         facts.append(("controls", ", ".join(levels) if fit.controls else "off"))
-    facts.append(("sum of squares", f"{fit.sse:.6g}"))
+    if fit.log_likelihood is None:
+        facts.append(("sum of squares", f"{fit.sse:.6g}"))
+    else:
+        name = "Poisson" if fit.sizes is None else "negative binomial"
+        facts.append(("log-likelihood", f"{fit.log_likelihood:.6g} ({name})"))
+        facts += [
+            ("size", f"{size:.5g} for {column}") for column, size in (fit.sizes or {}).items()
+        ]
     facts.append(("RMSE", f"{fit.rmse:.6g} over {fit.observations} values"))
     return facts
 
@@ -42,4 +51,6 @@ def facts_of(fit: Fit) -> list[tuple[str, str]]:
 def time_axis(fit: Fit) -> str:
     """What t means."""
     origin = fit.to_dict()["origin"]
-    return f"days since {origin}" if origin else f"t, from the column {fit.time!r}"
+    if origin:
+        return f"{fit.time_unit or 'day'}s since {origin}"
+    return f"t{f' in {fit.time_unit}s' if fit.time_unit else ''}, from the column {fit.time!r}"
