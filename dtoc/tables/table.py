@@ -1,5 +1,6 @@
 """A table whose columns are read as text, numbers or times only when they are asked for."""
 
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
