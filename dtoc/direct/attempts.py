@@ -18,7 +18,7 @@ from dtoc.frozen import FrozenDict
 from dtoc.numerics.piecewise import subdivide
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Model
-from dtoc.settings import DEGREE, Settings
+from dtoc.settings import Settings
 from dtoc.solution.result import Solution, trajectory_of
 
 Sweep = Callable[[], Solution | None]
@@ -72,7 +72,7 @@ class Attempts:
     def warm(self, solution: Solution, options: Mapping[str, Any] = FrozenDict()) -> Attempt | None:
         """From a solution's mesh and multipliers; None if they do not fit this problem."""
         model, settings, kept = self.model, self.runs.settings, solution._warm_start
-        if (warm := warm_start(model, solution, settings.degree or DEGREE)) is None:
+        if (warm := warm_start(model, solution, settings.degree)) is None:
             return None
         (mesh, guess), known = warm, trajectory_of(solution)
         trajectory = Trajectory(model, known.states, known.controls)

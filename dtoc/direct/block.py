@@ -180,15 +180,6 @@ class _Builder:
                 m, "line", (m.controls, m.points), members, line, self.lazy, uniform=True
             )
 
-        if members := where(layout.joined, self.mesh.edges[:-1]):
-
-            def join(name: Any, t: Any) -> Any:
-                return item(m.u_start, name, t) == item(m.u, name, t)
-
-            add_constraints(
-                m, "join", (m.controls, m.points), members, join, self.lazy, uniform=True
-            )
-
     def add_path_constraints(self) -> None:
         """`path` holds at collocation points, and `path_start` at the start of their element."""
         m, model, degree = self.block, self.model, self.mesh.degree

@@ -37,9 +37,7 @@ class Iterate:
     mesh: Mesh
     objective: float
     scale: float  # what errors in the objective are relative to
-    bias: (
-        Array  # on each element, the most that the proximal term adds to the stationarity residual
-    )
+    bias: Array  # by element, the most that the proximal term adds to the stationarity residual
     states: Piecewise
     controls: Piecewise  # through the values at the points; between them it may leave its bounds
     multipliers: Multipliers
@@ -49,6 +47,7 @@ class Iterate:
     unsettled: bool  # a switch, or the final time, ended on the bound of its trust region
     failure: str  # empty if Ipopt converged
     exit: Exit
+    gap: float | None = None  # see Candidate
 
     @property
     def guess(self) -> Guess:

@@ -103,6 +103,7 @@ def estimate(
         "objective": Indicator(np.abs(objective) / allowed, smooth, True),
         "controls": Indicator(gaps - biases, cornered, True),
         "damping": Indicator(biases, np.inf, True),
+        "leaps": Indicator(hamiltonian.leaps / (allowed * tuning.CONTROL_SHARE), 2, True),
         "states": Indicator(states, degree + 1, False),
         "guards": Indicator(tuning.GUARD_ERROR * iterate.guarded.max(axis=0), 2, False),
     }

@@ -43,7 +43,7 @@ def to_pyomo(
     mesh : sequence of float, optional
         The edges of the elements, from 0 to the final time, in place of `elements`.
     degree : int, optional
-        The Radau points in each element, from 1 to 9; by default 3.
+        The Radau points in each element, from 1 to 9; by default the solution's, or else 3.
 
     Returns
     -------
@@ -76,7 +76,7 @@ def to_pyomo(
             solution = solve_direct(problem, settings, None, lambda text: None)
             if solution.status == Status.OPTIMAL:
                 start = trajectory_of(solution)
-                settings = Settings(mesh=solution.mesh, degree=degree)
+                settings = Settings(mesh=solution.mesh, degree=int(solution.statistics["degree"]))
             else:
                 said = (
                     f"the solve ended as {solution.status}, so the model starts from a simulation"
@@ -89,6 +89,8 @@ def to_pyomo(
         scales, _ = load(transcription, guess_from(start), nominal, False, settings.tol)
 
     block, program = transcription.block, transcription.program
+    for margin in getattr(block, "margin", {}).values():
+        margin.set_value(0.0)
     block.scaling_factor = Suffix(direction=Suffix.EXPORT)
     components = [*program.variables, program.objective, *program.constraints]
     factors = 1 / np.concatenate([scales.variables, scales.rows])

@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 from dtoc.algebra import ZERO, Node, gradient, symbols
-from dtoc.direct import tuning
 from dtoc.direct.mesh import Mesh
 from dtoc.numerics.optimality import linear_controls, path_rows
 from dtoc.problem import TIME, Array, Model
@@ -19,7 +18,6 @@ class Layout:
     used: Array  # the controls that are not off throughout
     leader: Array  # (controls, points): the point whose value each one takes, often itself
     straight: Array  # (controls, elements): the control is a line from the element's start
-    joined: Array  # (controls, elements): and that line begins where the one before it ends
     at_points: Array  # (path rows, points)
     at_starts: Array  # (path rows, elements)
     lumped: Array  # (path rows, elements): the multiplier means something only as a total
@@ -40,15 +38,7 @@ class Layout:
 
     @property
     def key(self) -> tuple[bytes, ...]:
-        arrays = (
-            self.used,
-            self.leader,
-            self.straight,
-            self.joined,
-            self.at_points,
-            self.at_starts,
-            self.damped,
-        )
+        arrays = self.used, self.leader, self.straight, self.at_points, self.at_starts, self.damped
         return tuple(array.tobytes() for array in arrays)
 
 
@@ -84,28 +74,9 @@ def lay_out(model: Model, mesh: Mesh, positive: Array, damped: bool = False) -> 
         at_points[index, -1] &= constraint.quantity not in pinned
     used = np.flatnonzero([control.in_use for control in model.controls])
     straight = reduced & (mesh.orders == 2)
-    # Lines that were free to jump could saw, and Ipopt would chase what the mesh makes of that.
-    jumps = mesh.switches | np.isin(
-        np.arange(mesh.size + 1), mesh.nearest(model.breakpoints(mesh.edges[-1]))
-    )
-    joined = (
-        straight
-        & np.roll(straight, 1, axis=1)
-        & ~jumps[:-1]
-        & switching(model)[:, None]
-        & tuning.JOIN
-    )
     linear = np.flatnonzero(linear_controls(model) & free.any(axis=1) & damped)
-    return Layout(
-        used,
-        leader.reshape(len(free), own.size),
-        straight,
-        joined,
-        at_points,
-        at_starts,
-        lumped,
-        linear,
-    )
+    leader = leader.reshape(len(free), own.size)
+    return Layout(used, leader, straight, at_points, at_starts, lumped, linear)
 
 
 def switching(model: Model) -> Array:
@@ -120,16 +91,14 @@ def switching(model: Model) -> Array:
 
 @lru_cache(maxsize=16)
 def opposed(model: Model) -> Array:
-    """By path constraint and control, whether that limits it from one side and another from the other.
+    """By path constraint and control, whether the control is held between this limit and another.
 
     The two may coincide, and leave no interior.
     """
     rows, tf = [c.excess for c in model.path_constraints], model.horizon.guess
     slopes = model.path_function([slope for row in rows for slope in gradient(row, model.u)])
-    x, u = (
-        np.where(model.initial == 0, 1, model.initial),
-        np.clip(1, *np.reshape([(c.lower, c.upper) for c in model.controls], (-1, 2)).T),
-    )
+    bounds = np.reshape([(c.lower, c.upper) for c in model.controls], (-1, 2)).T
+    x, u = np.where(model.initial == 0, 1, model.initial), np.clip(1, *bounds)
     signs = np.sign(slopes(tf / 2, x, u, tf)).reshape(len(rows), len(model.u))
     equality = np.array([c.relation == "==" for c in model.path_constraints], dtype=bool)[:, None]
     return (signs != 0) & (equality | ((signs > 0).any(axis=0) & (signs < 0).any(axis=0)))

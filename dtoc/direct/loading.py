@@ -137,14 +137,12 @@ class _Loader:
         sizes = control_scales(self.model, u, self.nominal)[:, None, None] + 0 * u
         self.set("u", *(a[layout.used] for a in (u, sizes, lower, upper, lower == upper)))
         starts = self.guess.controls(mesh.edges[:-1] + tuning.INSIDE * mesh.widths)[..., None]
-        own = np.where(layout.joined[..., None], np.inf, 0)  # a second bound would repeat the first
-        at_starts = (np.clip(starts, lower, upper), sizes[..., :1], lower - own, upper + own)
+        at_starts = (np.clip(starts, lower, upper), sizes[..., :1], lower, upper)
         self.set("u_start", *(array[layout.straight] for array in at_starts))
         self.set("u_centre", u[layout.damped], sizes[layout.damped], fixed=True)
         for index in layout.damped:
             weight = self.guess.damping * self.unit / (mesh.edges[-1] * sizes[index, 0, 0] ** 2)
             self.transcription.block.damping[self.model.controls[index].name] = weight
-        self.row_sizes["join"] = sizes[layout.joined, 0]
         sizes = sizes.reshape(layout.leader.shape)
         self.row_sizes |= {"tie": sizes[layout.tied], "line": sizes[layout.on_line]}
 

@@ -11,7 +11,29 @@ import numpy as np
 
 from dtoc.direct import tuning
 from dtoc.direct.attempts import Attempts
-from dtoc.direct.refinement import Attempt
+from dtoc.direct.chattering import mixture
+from dtoc.direct.refinement import Attempt, Refinement
+
+
+def mixed_controls(attempts: Attempts) -> Iterator[Attempt]:
+    """If an answer was a saddle, the relaxed problem, and then a policy that follows its optimum."""
+    runs, tol = attempts.runs, attempts.runs.settings.tol
+    mixed = runs.saddle and mixture(attempts.model, attempts.nominal)
+    if runs.settings.fixed_mesh or not (runs.saddle and mixed):
+        return
+    relaxed = Refinement(mixed.model, mixed.relaxed_nominal, runs, tol)
+    relaxed.damping = tuning.DAMPING_SHARE * tol  # a start that is near the optimum needs little
+    iterate = relaxed.solve(*mixed.seeded(runs.saddle))
+    iterate, _ = relaxed.refine(iterate, max(tol, tuning.STRUCTURE_TOL))
+    if iterate.failure:
+        return
+    refinement, once = attempts.refinement(), mixed.alternating(iterate, 0)
+    if once.mesh.switches.sum() <= tuning.MOST_SWITCHES:
+        yield refinement.converge(refinement.solve(once.mesh, once.guess))
+    if once.mesh.switches.any() and (best := relaxed.converge(iterate)).passed:
+        gap = best.verdict.certificate.stationarity * best.verdict.scale
+        for cells in tuning.CELLS:
+            yield refinement.judge(replace(mixed.alternating(best.iterate, cells), gap=gap))
 
 
 def constant_controls(attempts: Attempts) -> Iterator[Attempt]:
@@ -45,7 +67,7 @@ def finer_mesh(attempts: Attempts) -> Iterator[Attempt]:
         yield attempts.cold(start, tuning.FINER, tuning.MONOTONE)
 
 
-STEPS = (constant_controls, sweep, finer_mesh)
+STEPS = (mixed_controls, constant_controls, sweep, finer_mesh)
 
 
 def recoveries(attempts: Attempts) -> Iterator[Attempt]:

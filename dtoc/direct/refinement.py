@@ -1,23 +1,19 @@
 """From one start to a certified answer: solve, estimate, refine, and solve again."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dtoc.direct import tuning
 from dtoc.direct.costates import joined
-from dtoc.direct.curves import Guess, Iterate, Nominal
-from dtoc.direct.estimate import estimate, refined
+from dtoc.direct.curves import Iterate, Nominal
+from dtoc.direct.estimate import Indicator, estimate, refined
 from dtoc.direct.mesh import Mesh
 from dtoc.direct.policy import collocated
-from dtoc.direct.runs import Runs
-from dtoc.direct.start import guess_from, simulated
-from dtoc.direct.switching import switched_mesh, switching_controls, without_collapsed
+from dtoc.direct.settling import Settling
+from dtoc.direct.switching import switched_mesh, switching_controls
 from dtoc.frozen import FrozenDict
-from dtoc.nlp.ipopt import Exit
 from dtoc.numerics.arcs import control_arcs
 from dtoc.numerics.certificate import (
     CONSTRAINT_ALLOWANCE,
@@ -26,14 +22,12 @@ from dtoc.numerics.certificate import (
     Verdict,
     certify,
 )
-from dtoc.numerics.integration import constant_policy
-from dtoc.numerics.optimality import Hamiltonian, linear_controls
-from dtoc.numerics.resolution import least_cost
+from dtoc.numerics.optimality import Hamiltonian
 from dtoc.numerics.trajectory import Trajectory
-from dtoc.problem import Array, Model
+from dtoc.problem import Array
 
 # Drift mostly cancels, so it is left alone until a replay finds a constraint broken.
-_FIRST_AIMS = FrozenDict({"drift": np.inf})
+_FIRST_AIMS = FrozenDict({"drift": np.inf, "leaps": SWITCH_ALLOWANCE / 2})
 
 
 @dataclass(frozen=True)
@@ -53,33 +47,13 @@ class Attempt:
         return self.iterate.objective
 
 
-@dataclass
-class Refinement:
-    model: Model
-    nominal: Nominal
-    runs: Runs
-    tol: float
-    cold_options: Mapping[str, Any] = field(default_factory=dict)  # Ipopt's, with no multipliers
+class Refinement(Settling):
+    """Adapts the mesh, and judges the answer."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self.switching = switching_controls(self.model)
         self.needed: list[Array] = []  # shares of the horizon: the edges that the states asked for
-        self.error, self.least_damping = np.inf, 0.0
-        self.damping = 0.0 if self.runs.settings.fixed_mesh else tuning.DAMPING
-
-    @cached_property
-    def idle_optimum(self) -> Trajectory | None:
-        """The run without intervention, if it is feasible and no policy can cost less.
-
-        An objective of exactly 0 is only approached, however often it is rescaled.
-        """
-        model = self.model
-        if np.isfinite(least := least_cost(model)):
-            for levels in (model.off, 0 * model.off):
-                run = simulated(model, constant_policy(model, levels, model.horizon.guess))
-                if run and model.sense * run.objective == least and not run.violation:
-                    return run
-        return None
 
     def finish(self, iterate: Iterate) -> Attempt:
         """Take the solution on a first mesh as far as it will go."""
@@ -90,19 +64,23 @@ class Refinement:
         coarse, switching = iterate.mesh, self.switching
         if not switching or (coarse.orders[switching] > 1).any() or coarse.switches.any():
             return self.converge(iterate)
-        self.needed = [coarse.edges / coarse.edges[-1]]
+        return self.switched(iterate)
+
+    def switched(self, iterate: Iterate) -> Attempt:
+        """From steps to a mesh on the switches: moving, or else fixed. Failing both, finer steps."""
+        self.needed = [iterate.mesh.edges / iterate.mesh.edges[-1]]
         tol = max(tuning.STRUCTURE_TOL, self.tol)
         iterate, _ = self.refine(iterate, tol, rounds=tuning.STRUCTURE_ROUNDS)
         if iterate.failure:
             return self.judge(iterate)
         mesh = switched_mesh(self.model, iterate, np.concatenate(self.needed), self.nominal)
+        mesh = replace(mesh, degree=self.runs.settings.degree or tuning.SWITCHED_DEGREE)
         fixed = replace(mesh, switches=np.zeros_like(mesh.switches), pins=np.nan * mesh.pins)
         for each in [mesh] * int(0 < mesh.switches.sum() <= tuning.MOST_SWITCHES) + [fixed]:
-            self.runs.tally["rec_fixed" if each is fixed else "rec_moving"] += 1
             if not (sharp := self.advance(iterate, each)).failure:
                 if (attempt := self.converge(sharp, tuning.SWITCHED_ROUNDS)).passed:
                     return attempt
-        self.runs.tally["rec_steps"] += 1
+            self.runs.tally["restarts"] += 1
         return self.converge(iterate)
 
     def on_fixed_mesh(self, iterate: Iterate) -> Attempt:
@@ -120,7 +98,7 @@ class Refinement:
         aims = dict(_FIRST_AIMS)
         for replay in range(tuning.REPLAYS):
             iterate, levels = self.refine(iterate, self.tol, aims, rounds)
-            stalled = self.excess(levels, self.eased(aims)) > 1
+            stalled = _excess(levels, self.eased(aims)) > 1
             attempt = self.judge(iterate)
             if attempt.passed or stalled:
                 break
@@ -142,6 +120,7 @@ class Refinement:
         """Refine until each estimate is below its aim, or 1. Gives the iterate and estimates."""
         levels, pressed = {"objective": np.inf}, np.zeros(len(self.model.states))
         history: list[float] = []
+        leaps = np.inf
         while not iterate.failure:
             own = collocated(self.model, iterate, tol)
             hamiltonian = Hamiltonian(own, joined(own, iterate.multipliers))
@@ -149,32 +128,24 @@ class Refinement:
             levels = {name: indicator.level for name, indicator in indicators.items()}
             self.runs.note("errors, in tolerances:", *(f"{k} {v:.2g}" for k, v in levels.items()))
 
-            self.error = tol * max(levels["objective"], levels["controls"] + levels["damping"], 1)
-            error = tol * max(levels["objective"], levels["controls"] / tuning.DAMPING_SHARE, 1)
-            wanted = min(tuning.DAMPING_SHARE * error, tuning.DAMPING)
-            if levels["damping"] > max(levels["controls"], levels["objective"], 1):
-                wanted = min(wanted, self.damping / tuning.DAMPING_STEP)
-            self.damping = max(wanted, self.least_damping)
+            self.adapt(levels, tol)
             if self.switching:
-                of_states = {name: each for name, each in indicators.items() if name != "controls"}
-                final = {**aims, "objective": self.tol / tol}
-                edges = refined(iterate.mesh, of_states, final, np.empty(0)).edges
-                cut = ~np.isin(edges, iterate.mesh.edges)
-                self.needed.append(edges[cut | np.roll(cut, 1) | np.roll(cut, -1)] / edges[-1])
+                self.needed.append(_needed(iterate.mesh, indicators, aims))
             aims = self.eased(aims) if tol == self.tol else aims
-            history.append(self.excess(levels, aims))
+            history.append(_excess(levels, aims))
             pressed = (pressed + 1) * iterate.guarded.any(axis=1)
             spurious = pressed.max() > 1 and levels["objective"] * tol > tuning.GROSS
-            hopeless = spurious or _stalled(history, tol) or self.runs.exhausted
+            # A saddle stays one on any mesh; a leap across an element that holds a switch does not.
+            saddle, leaps = levels["leaps"] > max(leaps / 2, SWITCH_ALLOWANCE), levels["leaps"]
+            hopeless = spurious or saddle or _stalled(history, tol) or self.runs.exhausted
             if history[-1] <= 1 or len(history) > rounds or hopeless:
                 break
             positive = self.nominal.positive & (pressed < tuning.GUARD_ROUNDS)
             self.nominal = replace(self.nominal, positive=positive)
             corners = [arc.start for arcs in control_arcs(hamiltonian).values() for arc in arcs[1:]]
             mesh = refined(iterate.mesh, indicators, aims, np.array(corners))
-            if mesh.points.size > tuning.MAX_POINTS or (
-                mesh.size == iterate.mesh.size and levels["damping"] <= aims.get("damping", 1)
-            ):
+            same = mesh.size == iterate.mesh.size and levels["damping"] <= aims.get("damping", 1)
+            if same or mesh.points.size > tuning.MAX_POINTS:
                 break
             if (following := self.advance(iterate, mesh)).failure:
                 break
@@ -182,12 +153,10 @@ class Refinement:
         return iterate, levels
 
     def eased(self, aims: Mapping[str, float]) -> Mapping[str, float]:
+        """`aims`, using half of the certificate's leeway across switches once a solve is long."""
         if not (self.switching and self.runs.spent > tuning.SOFT_BUDGET):
             return aims
         return {"controls": SWITCH_ALLOWANCE / 2, "damping": SWITCH_ALLOWANCE / 2, **aims}
-
-    def excess(self, levels: Mapping[str, float], aims: Mapping[str, float]) -> float:
-        return max(level / aims.get(name, 1) for name, level in levels.items())
 
     def judge(self, iterate: Iterate, own: Trajectory | None = None) -> Attempt:
         """The verdict on `iterate`, or on the policy of `own` with its multipliers."""
@@ -199,9 +168,11 @@ class Refinement:
             policy=own.controls,
             multipliers=joined(own, iterate.multipliers),
             prices=iterate.prices,
+            gap=iterate.gap,
         )
         verdict = certify(self.model, candidate, self.tol)
         self.runs.replayed += [verdict.trajectory] if verdict.hamiltonian else []
+        self.runs.saddle = iterate if verdict.saddle else self.runs.saddle
         if iterate.badly_scaled:
             verdict = verdict.failing("the objective is still changing by orders of magnitude")
         if iterate.guarded.any():  # then the costates, and so the stationarity, mean nothing
@@ -216,64 +187,17 @@ class Refinement:
         self.runs.note("replay:", "; ".join(verdict.certificate.failures) or "passed")
         return Attempt(iterate, verdict, self.nominal)
 
-    def advance(self, iterate: Iterate, mesh: Mesh) -> Iterate:
-        """From `iterate` to the solution on another mesh.
 
-        The proximal term is a trust region, after Levenberg and Marquardt. Its weight rises if a run
-        fails, or gains far more than the estimates allow, which only errors of the mesh can give.
-        """
-        while linear_controls(self.model).any() and self.damping < tuning.MOST_DAMPING:
-            following = self.settle(mesh, iterate.guess, {"max_iter": tuning.DAMPED_ITERATIONS})
-            if self.runs.exhausted or not (following.failure or self.spurious(iterate, following)):
-                return following
-            self.runs.tally["restarts"] += 1
-            self.least_damping = 3 * self.damping
-            self.damping *= tuning.DAMPING_STEP
-        return self.solve(mesh, iterate.guess)
+def _excess(levels: Mapping[str, float], aims: Mapping[str, float]) -> float:
+    return max(level / aims.get(name, 1) for name, level in levels.items())
 
-    def spurious(self, before: Iterate, after: Iterate) -> bool:
-        """Whether `after` gains far more than was estimated, and a replay bears out less than half."""
-        sense = self.model.sense
-        gain = sense * (before.objective - after.objective)
-        if not gain > tuning.OVERSHOOT * self.error * before.scale:
-            return False
-        replay = simulated(self.model, collocated(self.model, after, self.tol).controls)
-        return replay is None or sense * (replay.objective - after.objective) > gain / 2
 
-    def solve(self, mesh: Mesh, guess: Guess) -> Iterate:
-        """Solve on `mesh`; if that fails, once more from a point with fresh scales."""
-        iterate = self.settle(mesh, guess)
-        if not iterate.failure or self.runs.exhausted:
-            return iterate
-        if guess.multipliers is not None:
-            policy = guess.controls.clipped(*self.model.control_bounds(guess.controls.edges))
-            replay = simulated(self.model, policy)
-            guess = guess_from(replay) if replay else replace(guess, multipliers=None)
-        elif iterate.exit is Exit.ITERATIONS:
-            mesh, guess = iterate.mesh, iterate.guess
-        else:
-            return iterate
-        self.runs.tally["restarts"] += 1
-        return self.settle(mesh, guess)
-
-    def settle(self, mesh: Mesh, guess: Guess, given: Mapping[str, Any] = FrozenDict()) -> Iterate:
-        """Solve, and again while the objective's scale or the times of the switches are moving."""
-        accuracy = {"tol": float(np.clip(self.tol * tuning.NLP_SHARE, *tuning.NLP_TOL))}
-        for _ in range(tuning.SETTLING_RUNS):
-            options = (
-                accuracy
-                | dict(given)
-                | dict(self.cold_options if guess.multipliers is None else {})
-            )
-            iterate = self.runs.solve(
-                self.model, mesh, replace(guess, damping=self.damping), self.nominal, options
-            )
-            rescale = iterate.badly_scaled and not self.idle_optimum
-            if iterate.failure or self.runs.exhausted or not (iterate.unsettled or rescale):
-                break
-            mesh = without_collapsed(self.model, mesh, iterate.mesh) or iterate.mesh
-            guess = iterate.guess
-        return iterate
+def _needed(mesh: Mesh, indicators: Mapping[str, Indicator], aims: Mapping[str, float]) -> Array:
+    """As shares of the horizon, the edges that errors other than the controls' ask for."""
+    of_states = {name: each for name, each in indicators.items() if name != "controls"}
+    edges = refined(mesh, of_states, aims, np.empty(0)).edges
+    cut = ~np.isin(edges, mesh.edges)
+    return edges[cut | np.roll(cut, 1) | np.roll(cut, -1)] / edges[-1]
 
 
 def _stalled(history: list[float], tol: float) -> bool:

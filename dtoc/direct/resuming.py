@@ -13,6 +13,7 @@ from dtoc.numerics.optimality import Multipliers, peaks_of
 from dtoc.numerics.piecewise import Piecewise, merge_edges
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Model, model_of, presolved
+from dtoc.settings import DEGREE
 from dtoc.solution.result import Solution, WarmStart, curves_of
 from dtoc.status import Status
 
@@ -23,12 +24,12 @@ def keep_warm(iterate: Iterate, nominal: Nominal) -> WarmStart:
     return WarmStart(iterate.states, iterate.controls, iterate.multipliers, mesh, vars(nominal))
 
 
-def warm_start(model: Model, solution: Solution, degree: int) -> tuple[Mesh, Guess] | None:
+def warm_start(model: Model, solution: Solution, degree: int | None) -> tuple[Mesh, Guess] | None:
     """The solution's mesh, curves and multipliers, if they fit `model`."""
     before = presolved(model_of(solution.problem))
     if solution.status != Status.OPTIMAL or _outline(before) != _outline(model):
         return None
-    if (kept := solution._warm_start) is not None and kept.mesh["degree"] == degree:
+    if (kept := solution._warm_start) is not None and degree in (None, kept.mesh["degree"]):
         return Mesh(**kept.mesh), Guess(kept.states, kept.controls, kept.multipliers)
     if peaks_of(model):  # a Solution does not keep a peak's multiplier
         return None
@@ -44,7 +45,7 @@ def warm_start(model: Model, solution: Solution, degree: int) -> tuple[Mesh, Gue
     edges = merge_edges(
         model.breakpoints(solution.horizon), np.array(solution.mesh), closest=tuning.SAME_TIME
     )
-    mesh = Mesh.plain(model, edges, degree, switching(model))
+    mesh = Mesh.plain(model, edges, degree or DEGREE, switching(model))
     return mesh, Guess(curves["states"], curves["controls"], multipliers)
 
 

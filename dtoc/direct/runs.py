@@ -26,6 +26,7 @@ class Runs:
     tally: Counter[str] = field(default_factory=Counter)  # becomes the solution's `statistics`
     spent: int = 0  # iterations times collocation points
     lost: int = 0  # the part of that in runs which did not converge
+    saddle: Iterate | None = None  # the last answer that failed the Weierstrass condition
     replayed: list[Trajectory] = field(default_factory=list)  # every policy that was integrated
 
     @property
@@ -75,7 +76,7 @@ class Runs:
         self.tally.update(effort)
         start = "warm" if guess.multipliers else "cold"
         self.note(
-            f"{mesh.size} elements, {start} start, damping {guess.damping:.0e}: {outcome.status} after {outcome.iterations}",
+            f"{mesh.size} elements, {start} start: {outcome.status} after {outcome.iterations}",
             f"iterations, objective {iterate.objective:.10g}",
         )
         return iterate

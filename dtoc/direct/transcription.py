@@ -29,17 +29,7 @@ _VARIABLES = (
     "integral",
     "peak",
 )
-_CONSTRAINTS = (
-    "dxdt_disc_eq",
-    "ode",
-    "tie",
-    "line",
-    "join",
-    "path",
-    "path_start",
-    "quadrature",
-    "total",
-)
+_CONSTRAINTS = ("dxdt_disc_eq", "ode", "tie", "line", "path", "path_start", "quadrature", "total")
 
 _built: OrderedDict[tuple[Any, ...], Transcription] = OrderedDict()
 _built_lock = threading.Lock()

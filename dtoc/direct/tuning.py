@@ -158,26 +158,30 @@ RESCALINGS = 3  # of a fixed mesh, each from the last solution
 SETTLING_RUNS = 8  # on one mesh: each can shorten an arc tenfold, or lower the objective by 1e10
 UNBOUNDED_PRICE = 1e7  # times the objective, for a whole limit: it has no finite multiplier
 
-# Switches
-STRUCTURE_TOL = 1e-4  # to which the order of the arcs is found, before the mesh is put on them
-MOST_DAMPING = 1.0
-OVERSHOOT = 30
-DAMPING_STEP = 30
-DAMPING = 0.03  # of the objective, for moving a linear control by its size: the first and the most
+# The proximal term on linear controls. Its weight is a share of the objective, for moving a control
+# by its size throughout
+DAMPING = 0.03  # the first weight, and the most unless a run has failed
 DAMPING_SHARE = 30
 """Times the error in the objective, from then on.
 
-An error of order 2*degree in the control has about this much curvature, and a flat problem would
-follow that to a false optimum.
+The error of the mesh has about this much curvature, and a flat problem would follow that to a false
+optimum.
 """
+DAMPING_STEP = 30  # by which it rises after a run that fails, or falls when it is the largest error
+DAMPING_KEPT = 3  # times a weight that failed: it never falls below that again
+MOST_DAMPING = 1.0  # more would only hold the controls still
+DAMPED_ITERATIONS = 60  # a damped run takes about 20; past this, more damping is quicker
+OVERSHOOT = 30  # times the estimated error: a larger gain is checked by a replay
+
+# Switches
+STRUCTURE_TOL = 1e-4  # to which the order of the arcs is found, before the mesh is put on them
 STRUCTURE_ROUNDS = 3  # of refinement for that
 SWITCHED_ROUNDS = 8  # and once the mesh is on the switches
 AT_BOUND = 2e-3  # of a control's range: the barrier leaves it this far off where its slope is small
 JUMP = 0.25  # of an interior arc's distance from the bound; less is a gradual approach
 ARC_ELEMENTS = 8  # the fewest on an interior arc
-JOIN = True
-SOFT_BUDGET = 40_000
-DAMPED_ITERATIONS = 60
+SWITCHED_DEGREE = 5  # with straight controls, a lower one leaves errors that the controls exploit
+SOFT_BUDGET = 40_000  # of BUDGET: after that, refinement aims only for what the certificate needs
 MOST_SWITCHES = 12  # with more that move, Ipopt takes ten times the iterations of a fixed mesh
 SHORT_ARC = 4  # elements: too few to show how the arc begins
 CLEARANCE = 0.25  # of an element: an edge this near a switch gives way to it
@@ -185,6 +189,15 @@ AT_BREAKPOINT = 0.02  # of an element: a switch this near a breakpoint is at it
 TRUST = 0.9  # of the way to its neighbour that a switch may move in a run; half, if both move
 COLLAPSED = 0.11  # of its length: an arc that was squeezed as far as TRUST lets it
 AT_TRUST_BOUND = 1e-4  # of its room: a switch this near the end of it has not settled
+
+# Chattering
+DISTINCT = 0.1  # of a control's size: two minima of the Hamiltonian any nearer are one
+UNMIXED = 5e-3  # of a control's size: a mixture whose mean is this near one of its values is that
+CELLS = (
+    300,
+    1000,
+    3000,
+)  # the fewest switches, in turn; the loss falls as the square of their number
 
 # Feasibility, and choosing among optima
 ROOM = 0.02  # a policy this far inside every limit is feasible enough
@@ -199,6 +212,4 @@ SAME_OBJECTIVE = 10  # tolerances, within which two optima may be one
 SAME_PATH = 0.05  # and are, if their states differ by no more than this share
 CONSTANT_TOL = 1e-3  # to which piecewise-constant controls are refined, before they are freed
 FINER = 3  # parts into which the last recovery step cuts each of the first elements
-
-
 AMPLIFIED = 0.1  # an error in the replayed objective that no finer mesh explains

@@ -91,6 +91,11 @@ class Candidate:
     policy: Piecewise  # within the controls' bounds; its last edge is the final time
     multipliers: Multipliers
     prices: Piecewise | None = None  # `multipliers.path` in a form fit to show, if that differs
+    gap: float | None = None
+    """For a policy that chatters, the gain that was certified for the mixture which it follows.
+
+    The multipliers are the mixture's, and lack the ripple that this policy's own would have.
+    """
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +107,12 @@ class Verdict:
     trajectory: Trajectory
     hamiltonian: Hamiltonian | None  # None if the replay failed
     scale: float  # what the errors are relative to
+
+    @property
+    def saddle(self) -> bool:
+        """Whether leaps to distant controls alone would gain more than is allowed."""
+        allowed = self.certificate.stationarity_tolerance * self.scale
+        return bool(self.hamiltonian and self.hamiltonian.leaps.sum() > allowed)
 
     def failing(self, reason: str) -> Verdict:
         """The same verdict, failed for a reason that only the solver knows."""
@@ -131,7 +142,8 @@ def certify(model: Model, candidate: Candidate, tol: float) -> Verdict:
     # No policy can gain more than the distance to a bound, whatever the multipliers predict.
     room = max(model.sense * replay.objective - least_cost(model), 0)
     scale = objective_scale(replay, tol) or _TINY
-    stationarity = float(np.minimum(hamiltonian.gap + complementarity, room)) / scale
+    gap = hamiltonian.gap + complementarity if candidate.gap is None else candidate.gap
+    stationarity = float(np.minimum(gap, room)) / scale
     allowed = tol * (SWITCH_ALLOWANCE if stationarity > tol and hamiltonian.switches else 1)
     objective_error = abs(replay.objective - candidate.objective) / scale
     violations = replay.violations

@@ -9,6 +9,7 @@ import numpy as np
 from dtoc.algebra import ZERO, Node, gradient, symbol, total
 from dtoc.numerics.piecewise import Piecewise, lobatto, spread
 from dtoc.numerics.trajectory import Trajectory
+from dtoc.numerics.weierstrass import rivals
 from dtoc.pickling import stored
 from dtoc.problem import Array, Functional, Model
 
@@ -55,11 +56,17 @@ def integral_weights(trajectory: Trajectory, totals: Array) -> Array:
     return functional_weights(trajectory, totals, integrals_of(trajectory.model))
 
 
-def control_derivatives(model: Model) -> tuple[tuple[Node, ...], tuple[Node, ...], list[Node]]:
-    """The multipliers' symbols, and the Hamiltonian's slope and curvature in each control."""
+def _terms(model: Model) -> tuple[tuple[Node, ...], Node]:
+    """The multipliers' symbols, and the Hamiltonian."""
     terms = (*model.rates, *path_rows(model), *(f.body for f in integrals_of(model)))
     factors = tuple(symbol(f"@multiplier{index}") for index in range(len(terms)))
-    slopes = gradient(total(a * b for a, b in zip(factors, terms, strict=True)), model.u)
+    return factors, total(a * b for a, b in zip(factors, terms, strict=True))
+
+
+def control_derivatives(model: Model) -> tuple[tuple[Node, ...], tuple[Node, ...], list[Node]]:
+    """The multipliers' symbols, and the Hamiltonian's slope and curvature in each control."""
+    factors, hamiltonian = _terms(model)
+    slopes = gradient(hamiltonian, model.u)
     return factors, slopes, [gradient(s, [u])[0] for s, u in zip(slopes, model.u, strict=True)]
 
 
@@ -87,15 +94,18 @@ class Hamiltonian:
         self._fractions = fractions
 
     @cached_property
+    def _factors(self) -> list[Array]:
+        return [
+            *self.multipliers.costates.at_fractions(self._fractions),
+            *self.densities,
+            *integral_weights(self.trajectory, self.multipliers.totals),
+        ]
+
+    @cached_property
     def _derivatives(self) -> list[Array]:
         """The slopes, and the curvatures."""
-        trajectory, multipliers, model = self.trajectory, self.multipliers, self.trajectory.model
+        trajectory, given, model = self.trajectory, self._factors, self.trajectory.model
         factors, slopes, curvatures = control_derivatives(model)
-        given = [
-            *multipliers.costates.at_fractions(self._fractions),
-            *self.densities,
-            *integral_weights(trajectory, multipliers.totals),
-        ]
         function = model.path_function([*slopes, *curvatures], factors)
         values = function(self.times, self.x, self.u, trajectory.tf, given)
         if not (finite := np.isfinite(values)).all():
@@ -107,6 +117,10 @@ class Hamiltonian:
             )
         return np.split(np.clip(np.nan_to_num(values), -1e150, 1e150), 2)
 
+    @property
+    def curvatures(self) -> Array:
+        return self._derivatives[1]
+
     @cached_property
     def unclipped_controls(self) -> Array:
         """One Newton step towards the minimum, ignoring bounds. NaN where it has no curvature."""
@@ -114,13 +128,49 @@ class Hamiltonian:
         with np.errstate(all="ignore"):
             return np.where(curvature > 0, self.u - slope / curvature, np.nan)
 
+    @cached_property
+    def leaps(self) -> Array:
+        """On each piece, what leaps to distant values of the controls would gain."""
+        return (np.maximum(self.rivals[0].max(axis=0), 0) * self.weights).sum(axis=1)
+
+    @cached_property
+    def rivals(self) -> tuple[Array, Array]:
+        """As `weierstrass.rivals` gives them, by piece and point."""
+        trajectory, model, shape = self.trajectory, self.trajectory.model, self.times.shape
+        if not model.u:
+            return np.zeros((1, *shape)), self.u[None]
+        factors, hamiltonian = _terms(model)
+        # A limit on the controls bars a leap, and does not price it.
+        given = np.array([np.broadcast_to(each, shape).ravel() for each in self._factors])
+        given[len(model.x) : len(model.x) + len(self.densities)] = 0
+        limits = path_rows(model) + [
+            -c.excess for c in model.path_constraints if c.relation == "=="
+        ]
+        t, x = self.times.ravel(), self.x.reshape(len(self.x), -1)
+        u = self.u.reshape(len(self.u), -1)
+
+        def evaluate(nodes: Sequence[Node], at: Array, controls: Array) -> Array:
+            function = model.path_function(nodes, factors)
+            return function(t[at], x[:, at], controls, trajectory.tf, given[:, at])
+
+        # The costates are too rough to go by where a limit on the states binds.
+        free = np.array([c.hold is None for c in model.controls])[:, None] & ~self.limited
+        lower, upper = (
+            np.where(free[..., None] & np.isfinite(bound), bound, self.u).reshape(u.shape)
+            for bound in (self.lower, self.upper)
+        )
+        with np.errstate(all="ignore"):
+            gains, landings = rivals(hamiltonian, model.u, limits, evaluate, u, (lower, upper))
+        return gains.reshape(-1, *shape), landings.reshape(-1, *self.u.shape)
+
     @property
     def switches(self) -> bool:
         """Whether some control has no curvature to hold it, and so may jump from bound to bound."""
         free = (self.lower < self.upper) & [
             [[c.hold is None]] for c in self.trajectory.model.controls
         ]
-        return bool((free & (self._derivatives[1] <= 0)).any()) if free.size else False
+        flat = bool((free & (self.curvatures <= 0)).any()) if free.size else False
+        return flat or bool(self.leaps.any())
 
     @cached_property
     def gaps(self) -> Array:
@@ -131,7 +181,7 @@ class Hamiltonian:
     def gap(self) -> float:
         """The same in all. Slack on one piece may be made up for by excess on another."""
         slack = np.maximum(self._slack_losses.sum(axis=1), 0).sum()
-        return float(self._control_gaps_summed.sum() + slack)
+        return float(self._control_gaps_summed.sum() + slack + self.leaps.sum())
 
     @cached_property
     def _control_gaps_summed(self) -> Array:

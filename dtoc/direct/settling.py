@@ -1,0 +1,119 @@
+"""Getting to the solution on one mesh, in as many runs of Ipopt as that takes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dtoc.direct import tuning
+from dtoc.direct.curves import Guess, Iterate, Nominal
+from dtoc.direct.mesh import Mesh
+from dtoc.direct.policy import collocated
+from dtoc.direct.runs import Runs
+from dtoc.direct.start import guess_from, simulated
+from dtoc.direct.switching import without_collapsed
+from dtoc.frozen import FrozenDict
+from dtoc.nlp.ipopt import Exit
+from dtoc.numerics.integration import constant_policy
+from dtoc.numerics.optimality import linear_controls
+from dtoc.numerics.resolution import least_cost
+from dtoc.numerics.trajectory import Trajectory
+from dtoc.problem import Model
+
+
+@dataclass
+class Settling:
+    """Solves on given meshes, and keeps the weight of the proximal term on linear controls.
+
+    That term is a trust region, after Levenberg and Marquardt. It is centred on the guess, so it
+    vanishes as the answers converge (Rockafellar 1976, SIAM Journal on Control and Optimization 14).
+    """
+
+    model: Model
+    nominal: Nominal
+    runs: Runs
+    tol: float
+    cold_options: Mapping[str, Any] = field(default_factory=dict)  # Ipopt's, with no multipliers
+
+    def __post_init__(self) -> None:
+        self.error = np.inf  # the share of the objective that a finer mesh is expected to gain
+        self.damping = 0.0 if self.runs.settings.fixed_mesh else tuning.DAMPING
+        self.least_damping = 0.0
+
+    @cached_property
+    def idle_optimum(self) -> Trajectory | None:
+        """The run without intervention, if it is feasible and no policy can cost less.
+
+        An objective of exactly 0 is only approached, however often it is rescaled.
+        """
+        model = self.model
+        if np.isfinite(least := least_cost(model)):
+            for levels in (model.off, 0 * model.off):
+                run = simulated(model, constant_policy(model, levels, model.horizon.guess))
+                if run and model.sense * run.objective == least and not run.violation:
+                    return run
+        return None
+
+    def adapt(self, levels: Mapping[str, float], tol: float) -> None:
+        """Let the weight follow the estimated errors, which are in units of `tol`."""
+        objective, controls, bias = levels["objective"], levels["controls"], levels["damping"]
+        self.error = tol * max(objective, controls + bias, 1)
+        wanted = min(tol * max(tuning.DAMPING_SHARE * max(objective, 1), controls), tuning.DAMPING)
+        if bias > max(controls, objective, 1):
+            wanted = min(wanted, self.damping / tuning.DAMPING_STEP)
+        self.damping = max(wanted, self.least_damping)
+
+    def advance(self, iterate: Iterate, mesh: Mesh) -> Iterate:
+        """From `iterate` to the solution on another mesh.
+
+        The weight rises if a run fails, or if its gain comes from the errors of the mesh.
+        """
+        while linear_controls(self.model).any() and self.damping < tuning.MOST_DAMPING:
+            following = self.settle(mesh, iterate.guess, {"max_iter": tuning.DAMPED_ITERATIONS})
+            if self.runs.exhausted or not (following.failure or self.spurious(iterate, following)):
+                return following
+            self.runs.tally["restarts"] += 1
+            self.least_damping = tuning.DAMPING_KEPT * self.damping
+            self.damping *= tuning.DAMPING_STEP
+        return self.solve(mesh, iterate.guess)
+
+    def spurious(self, before: Iterate, after: Iterate) -> bool:
+        """Whether `after` gains far more than was estimated, and a replay gains less than half."""
+        sense = self.model.sense
+        gain = sense * (before.objective - after.objective)
+        if not gain > tuning.OVERSHOOT * self.error * before.scale:
+            return False
+        replay = simulated(self.model, collocated(self.model, after, self.tol).controls)
+        return replay is None or sense * (replay.objective - after.objective) > gain / 2
+
+    def solve(self, mesh: Mesh, guess: Guess) -> Iterate:
+        """Solve on `mesh`; if that fails, once more from a point with fresh scales."""
+        iterate = self.settle(mesh, guess)
+        if not iterate.failure or self.runs.exhausted:
+            return iterate
+        if guess.multipliers is not None:
+            policy = guess.controls.clipped(*self.model.control_bounds(guess.controls.edges))
+            replay = simulated(self.model, policy)
+            guess = guess_from(replay) if replay else replace(guess, multipliers=None)
+        elif iterate.exit is Exit.ITERATIONS:
+            mesh, guess = iterate.mesh, iterate.guess
+        else:
+            return iterate
+        self.runs.tally["restarts"] += 1
+        return self.settle(mesh, guess)
+
+    def settle(self, mesh: Mesh, guess: Guess, given: Mapping[str, Any] = FrozenDict()) -> Iterate:
+        """Solve, and again while the objective's scale or the times of the switches are moving."""
+        accuracy = {"tol": float(np.clip(self.tol * tuning.NLP_SHARE, *tuning.NLP_TOL))}
+        for _ in range(tuning.SETTLING_RUNS):
+            cold = self.cold_options if guess.multipliers is None else {}
+            guess, options = replace(guess, damping=self.damping), {**accuracy, **given, **cold}
+            iterate = self.runs.solve(self.model, mesh, guess, self.nominal, options)
+            rescale = iterate.badly_scaled and not self.idle_optimum
+            if iterate.failure or self.runs.exhausted or not (iterate.unsettled or rescale):
+                break
+            mesh = without_collapsed(self.model, mesh, iterate.mesh) or iterate.mesh
+            guess = iterate.guess
+        return iterate
