@@ -45,11 +45,11 @@ def _conflict(constraint: Constraint, trajectory: Trajectory) -> tuple[Conflict,
         new_limit = f"{_beyond(nearest, shift):g}"
         best, extreme = ("least", "peak of ") if shift > 0 else ("greatest", "low point of ")
         measure = f"{best} {extreme * constraint.path}{quantity}"
-        reach = f"the {measure} that any policy reaches is {nearest:.5g}"
+        reach = f"the {measure} that a local search reaches is {nearest:.5g}"
     else:
         nearest = None
         new_limit = f"{limit} {'+' if shift > 0 else '-'} {abs(_beyond(shift, shift)):g}"
-        reach = f"the least by which any policy misses {limit} is {abs(shift):.5g}"
+        reach = f"the least by which a local search misses {limit} is {abs(shift):.5g}"
     suggestion = f"{quantity} {relation} {new_limit}"
     is_bound = constraint.name in model.bound_names
     advice = f"{constraint.name} can be {new_limit}" if is_bound else f"{suggestion!r} can be met"

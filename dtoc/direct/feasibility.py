@@ -1,7 +1,7 @@
 """Deciding whether constraints can be met, by solving for how little they must be relaxed.
 
 Ipopt giving up proves nothing. A problem is infeasible only if that elastic problem has a certified
-optimum above zero, and no start leads to a lower one.
+optimum above zero, no start leads to a lower one, and no policy seen on the way is feasible.
 """
 
 from collections.abc import Collection, Sequence
@@ -12,8 +12,10 @@ import numpy as np
 from dtoc.direct import tuning
 from dtoc.direct.conflicts import explained
 from dtoc.direct.curves import Nominal
+from dtoc.direct.efforts import rough_run
 from dtoc.direct.first_mesh import first_mesh
 from dtoc.direct.layout import implied_constraints
+from dtoc.direct.policy import collocated
 from dtoc.direct.refinement import Attempt, Refinement
 from dtoc.direct.relaxation import RELAXATION, relaxed, with_share, without_share
 from dtoc.direct.runs import Runs
@@ -43,7 +45,7 @@ class _Relaxation:
 def examine(
     model: Model, nominal: Nominal, runs: Runs, starts: Sequence[Trajectory]
 ) -> Infeasibility | Trajectory | None:
-    """The proof of infeasibility; or else the most nearly feasible trajectory, if any was found."""
+    """The evidence of infeasibility; or else the most nearly feasible trajectory, if any was found."""
     runs.progress("checking whether the constraints can be met")
     implied = [model.path_constraints[i] for i in implied_constraints(model, nominal.positive)]
     names = [c.name for c in model.constraints if c not in implied]
@@ -70,6 +72,7 @@ def _least_relaxation(
     # One more than the share, so that the tolerance is relative to the limits and not to the share.
     elastic = replace(elastic, objective=1 + RELAXATION, sense=1.0)
     nominal = replace(nominal, controls=np.append(nominal.controls, 1.0), objective=1.0)
+    allowance = CONSTRAINT_ALLOWANCE * runs.settings.tol
     # The user's mesh and options are for the user's problem.
     own = Settings(
         log=runs.settings.log, time_limit=runs.settings.time_limit, began=runs.settings.began
@@ -84,10 +87,19 @@ def _least_relaxation(
         mesh, guess = first_mesh(begin, nominal, runs.settings), guess_from(begin)
         for tol in tuning.ELASTIC_TOLS:
             refinement = Refinement(elastic, nominal, runs, tol)
-            attempt = refinement.converge(refinement.solve(mesh, guess))
+            iterate = refinement.solve(mesh, guess)
+            # Any feasible policy settles the question, however far from optimal it is.
+            policy = without_share(collocated(elastic, iterate, tol).controls)
+            if (run := rough_run(model, policy)) and _meets(run, names, 0.0):
+                return _Relaxation(0.0, run, [], False)
+            attempt = refinement.converge(iterate)
             mesh, guess = attempt.iterate.mesh, attempt.iterate.guess
             if not attempt.passed or abs(attempt.objective - 1) > CONSTRAINT_ALLOWANCE * tol:
                 break
+        for replay in runs.replayed:
+            run = Trajectory(model, replay.states, without_share(replay.controls))
+            if _meets(run, names, allowance):
+                return _Relaxation(0.0, run, [], False)
         if attempt.iterate.failure:
             continue
         found = _read(
@@ -98,6 +110,10 @@ def _least_relaxation(
         if found.certified and (best is None or found.amount < best.amount):
             best = found
     return best
+
+
+def _meets(run: Trajectory, names: Collection[str], allowance: float) -> bool:
+    return all(run.violations[name] <= allowance for name in names)
 
 
 def _read(model: Model, attempt: Attempt, certified: bool) -> _Relaxation:

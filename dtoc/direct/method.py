@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dtoc.direct import tuning
+from dtoc.direct.advice import advice
 from dtoc.direct.attempts import Attempts, Sweep
 from dtoc.direct.checks import check_supported
 from dtoc.direct.feasibility import Infeasibility
@@ -36,7 +36,7 @@ def solve_direct(
     with located(origin_of(problem)):
         check_supported(model, settings)
     with np.errstate(all="ignore"):  # a wild iterate is judged by its certificate
-        found = search(Attempts(model, runs, sweep), start)
+        found = search(attempts := Attempts(model, runs, sweep), start)
         if isinstance(found, Infeasibility):
             return from_trajectory(
                 problem,
@@ -47,7 +47,7 @@ def solve_direct(
                 conflicts=found.conflicts,
                 **_effort(runs),
             )
-        solutions = [_solution(problem, attempt, runs) for attempt in found]
+        solutions = [_solution(problem, attempt, attempts) for attempt in found]
     if settings.starts > 1 and found[0].passed:
         optima = tuple(replace(each, settings=settings.to_dict()) for each in solutions)
         return replace(solutions[0], local_optima=optima)
@@ -60,27 +60,13 @@ def _effort(runs: Runs, **statistics: float) -> dict[str, Any]:
     return {"method": "direct", "iterations": iterations, "statistics": tally | statistics}
 
 
-def _advice(attempt: Attempt, settings: Settings) -> str:
-    if settings.fixed_mesh:
-        return "leave out `elements` and `mesh` to let the mesh adapt"
-    if settings.degree == 1:
-        return "a `degree` of 1 needs a very fine mesh; leave it out"
-    certificate = attempt.verdict.certificate
-    only_beaten = certificate.objective_error + certificate.stationarity <= settings.tol
-    if attempt.iterate.failure or only_beaten:
-        return "check that the controls are bounded, or try more `starts`"
-    if not certificate.objective_error < tuning.AMPLIFIED:
-        return "the equations may amplify small errors too much for any plan; try a shorter horizon"
-    return "a larger `tol` may be within reach"
-
-
-def _solution(problem: Problem, attempt: Attempt, runs: Runs) -> Solution:
-    iterate = attempt.iterate
+def _solution(problem: Problem, attempt: Attempt, attempts: Attempts) -> Solution:
+    iterate, runs = attempt.iterate, attempts.runs
     return from_verdict(
         problem,
         attempt.verdict,
         iterate.failure,
-        _advice(attempt, runs.settings),
+        "" if attempt.passed else advice(attempt, attempts),
         runs.replayed,
         _warm_start=keep_warm(iterate, attempt.nominal) if attempt.passed else None,
         **_effort(runs, elements=iterate.mesh.size, degree=iterate.mesh.degree),

@@ -13,6 +13,7 @@ from dtoc.direct import tuning
 from dtoc.direct.attempts import Attempts
 from dtoc.direct.chattering import mixture
 from dtoc.direct.refinement import Attempt, Refinement
+from dtoc.direct.start import improved
 
 
 def mixed_controls(attempts: Attempts) -> Iterator[Attempt]:
@@ -34,6 +35,13 @@ def mixed_controls(attempts: Attempts) -> Iterator[Attempt]:
         gap = best.verdict.certificate.stationarity * best.verdict.scale
         for cells in tuning.CELLS:
             yield refinement.judge(replace(mixed.alternating(best.iterate, cells), gap=gap))
+
+
+def better_start(attempts: Attempts) -> Iterator[Attempt]:
+    """A constant policy with an effort of its own for each control, if that is a better one."""
+    if (start := improved(attempts.starts[0])) is not attempts.starts[0]:
+        attempts.runs.replayed.append(start)
+        yield attempts.cold(start)
 
 
 def constant_controls(attempts: Attempts) -> Iterator[Attempt]:
@@ -67,7 +75,7 @@ def finer_mesh(attempts: Attempts) -> Iterator[Attempt]:
         yield attempts.cold(start, tuning.FINER, tuning.MONOTONE)
 
 
-STEPS = (mixed_controls, constant_controls, sweep, finer_mesh)
+STEPS = (mixed_controls, better_start, constant_controls, sweep, finer_mesh)
 
 
 def recoveries(attempts: Attempts) -> Iterator[Attempt]:

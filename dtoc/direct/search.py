@@ -37,9 +37,7 @@ def _from_cold(attempts: Attempts, start: Solution | None) -> list[Attempt] | In
     if not (
         found[0].passed or runs.exhausted or (settings.fixed_mesh and not first.iterate.failure)
     ):
-        # A coarse mesh may seem to meet a limit that the true equations cannot.
-        broken = first.iterate.failure or first.verdict.trajectory.violation > settings.tol
-        if broken and all(each.violation > 0 for each in attempts.starts):
+        if not any(each.violation <= settings.tol for each in runs.replayed):
             finding = examine(model, attempts.nominal, runs, attempts.starts)
             if isinstance(finding, Infeasibility):
                 return finding

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from dtoc.algebra import symbols
 from dtoc.direct import tuning
 from dtoc.direct.curves import Guess, Nominal
 from dtoc.direct.efforts import admissible_efforts, effort_ranges, rough_run
@@ -13,7 +14,7 @@ from dtoc.direct.scaling import control_scales
 from dtoc.numerics.integration import constant_policy
 from dtoc.numerics.piecewise import Piecewise, merge_edges
 from dtoc.numerics.trajectory import Trajectory
-from dtoc.problem import Model
+from dtoc.problem import FINAL_TIME, Array, Model
 
 
 def simulated(model: Model, policy: Piecewise) -> Trajectory | None:
@@ -46,16 +47,47 @@ def constant_starts(model: Model) -> list[Trajectory]:
             starts = ranked([best - step, best + step])
     found = [start for _, start in starts]
     if model.horizon.free:
-        # Another final time counts only if it is feasible: a short one breaks limits too cheaply.
-        horizons = np.geomspace(
-            max(model.horizon.lower, model.horizon.upper / tuning.HORIZON_RANGE),
-            model.horizon.upper,
-            tuning.HORIZONS,
-        )
-        for effort, tf in product(tuning.EFFORTS[::2], horizons):
-            start = simulated(model, constant_policy(model, lower + effort * (upper - lower), tf))
-            found += [start] if start and start.violation == 0 else []
+        levels_tried = (lower + effort * (upper - lower) for effort in tuning.EFFORTS)
+        found += filter(None, (_at_best_horizon(model, levels) for levels in levels_tried))
     return sorted(found, key=_merit)
+
+
+def _at_best_horizon(model: Model, levels: Array) -> Trajectory | None:
+    """A constant policy with its best final time among those that are feasible, if any is.
+
+    An infeasible one does not count, since a short horizon breaks limits too cheaply.
+    """
+    horizon = model.horizon
+    shortest = max(horizon.lower, horizon.upper / tuning.HORIZON_RANGE)
+    times = np.union1d(
+        *(f(shortest, horizon.upper, tuning.HORIZONS) for f in (np.geomspace, np.linspace))
+    )
+    # One run serves for every final time, unless the rates depend on that.
+    shared = not any(FINAL_TIME in symbols(rate) for rate in model.rates)
+    whole = rough_run(model, constant_policy(model, levels, horizon.upper)) if shared else None
+
+    def until(tf: float) -> Trajectory | None:
+        if whole is None:
+            return rough_run(model, constant_policy(model, levels, tf))
+        edges = np.append(whole.edges[whole.edges < tf], tf)
+        return Trajectory(model, whole.states.on_edges(edges), whole.controls.on_edges(edges))
+
+    runs = [run for run in map(until, times) if run and np.isfinite(run.objective)]
+    runs.sort(key=lambda run: model.sense * run.objective)
+    return next((run for run in runs if run.violation == 0), None)
+
+
+def improved(start: Trajectory) -> Trajectory:
+    """`start`, or a better constant policy that differs from it in one control after another."""
+    model, (lower, upper) = start.model, admissible_efforts(start.model)
+    in_window = np.less(*model.control_bounds(start.edges)).argmax(axis=1)
+    levels = start.controls.coefficients[np.arange(len(lower)), in_window, 0]
+    for index, effort in product(np.flatnonzero(lower < upper), tuning.EFFORTS[::2]):
+        trial = np.where(np.arange(len(lower)) == index, lower + effort * (upper - lower), levels)
+        run = simulated(model, constant_policy(model, trial, start.tf))
+        if run and trial[index] != levels[index] and _merit(run) < _merit(start):
+            start, levels = run, trial
+    return start
 
 
 def _improves(starts: Sequence[tuple[float, Trajectory]]) -> bool:

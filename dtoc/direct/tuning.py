@@ -16,7 +16,7 @@ EFFORT_STEPS = (1 / 8, 1 / 16)  # two bisections about the best of EFFORTS
 INNER_EFFORT = 0.1  # a best effort nearer than this to either end is not bisected
 EFFORT_RATIO = 30  # between the ever smaller efforts tried under a bound that stands for none
 LEAST_EFFORT = 1e-8  # and where that search ends
-HORIZONS = 12  # final times tried, evenly spaced in the logarithm
+HORIZONS = 40  # final times tried, evenly spaced, and as many again in the logarithm
 HORIZON_RANGE = 100  # and how far below the longest they reach
 LINE_SAMPLES = 101  # finds the efforts that constraints among controls allow, to 1%
 FURTHER = np.geomspace(0.05, 1e6, 200)  # times that range, where a limit stands for a missing bound
@@ -212,4 +212,7 @@ SAME_OBJECTIVE = 10  # tolerances, within which two optima may be one
 SAME_PATH = 0.05  # and are, if their states differ by no more than this share
 CONSTANT_TOL = 1e-3  # to which piecewise-constant controls are refined, before they are freed
 FINER = 3  # parts into which the last recovery step cuts each of the first elements
-AMPLIFIED = 0.1  # an error in the replayed objective that no finer mesh explains
+
+# Advice
+UNSTABLE = 20  # e-folds, which take the error of a replay, 1e-9, to the size of the states
+WITHIN_REACH = 1e-2  # a larger `tol` than this is of no use to suggest

@@ -7,9 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from dtoc.algebra import Node, ordered
+from dtoc.algebra import Node, ordered, substitute, symbols
 from dtoc.numerics.piecewise import interpolation
-from dtoc.problem import TIME, Array, Model
+from dtoc.problem import FINAL_TIME, TIME, Array, Model
 
 _SAMPLES = 2**15
 _WIDEST, _NARROWEST = _SAMPLES // 16, 8  # cells, in samples
@@ -18,7 +18,17 @@ _WIDEST, _NARROWEST = _SAMPLES // 16, 8  # cells, in samples
 def forcing_edges(model: Model, tf: float) -> Array:
     """Times that cut [0, tf] wherever a sixteenth of it is too long to follow the forcing."""
     measured = [f.body for f in model.functionals] + [c.excess for c in model.path_constraints]
-    forcings = _forcings((*model.rates, *measured), (*model.x, *model.u))
+    paths = (*model.rates, *measured)
+    # A state with a constant rate is a clock, and can time a pulse as `t` does.
+    given = {*model.p, FINAL_TIME}
+    clocks = {
+        x: float(initial) + rate * TIME
+        for x, initial, rate in zip(model.x, model.initial, model.rates, strict=True)
+        if symbols(rate) <= given
+    }
+    forcings = _forcings(
+        tuple(substitute(paths, clocks)) if clocks else paths, (*model.x, *model.u)
+    )
     if not forcings:
         return np.empty(0)
     times = np.linspace(0, tf, _SAMPLES + 1)

@@ -57,7 +57,8 @@ def from_verdict(
 
     best = _best_feasible(verdict, others)
     said = [trouble or "; ".join(certificate.failures), advice]
-    said += remarks(own, candidate.multipliers.costates.edges)
+    # The shape of an iterate that did not converge says nothing of the optimum.
+    said += [] if trouble else remarks(own, candidate.multipliers.costates.edges)
     if best is not None:
         said.append(
             "the policy given is the best feasible one that was replayed, with its true objective"
