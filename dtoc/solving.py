@@ -7,7 +7,8 @@ from functools import partial
 from typing import Any
 
 from dtoc.errors import DtocError, InfeasibleError, InputError, SolveError
-from dtoc.problem import Problem, model_of
+from dtoc.problem import Problem
+from dtoc.problem.problem import require_objective
 from dtoc.settings import Progress, Settings
 from dtoc.solution.result import Solution
 from dtoc.status import Status
@@ -105,7 +106,7 @@ def solve(
     ('optimal', 0.7616)
     """
     began = time.perf_counter()
-    model_of(problem)
+    require_objective(problem)
     settings = Settings(
         method, tol, elements, mesh, degree, starts, seed, dict(options or {}), log, time_limit
     )

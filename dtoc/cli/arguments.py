@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -54,7 +55,7 @@ def problem_from(args: argparse.Namespace) -> Problem:
     if args.strategy is not None:
         problem = problem.with_strategy(args.strategy)
     for text in args.constraint:
-        name, colon, relation = (part.strip() for part in text.partition(":"))
+        name, colon, relation = _partition(text, ":")
         with located("--constraint"):
             problem = problem.with_constraints(**{name: relation} if colon else {text: text})
     if values := assignments("--set", args.set):
@@ -171,8 +172,16 @@ def number_or_text(text: str) -> float | str:
     return text
 
 
+def _partition(text: str, sign: str) -> tuple[str, str, str]:
+    """At the first `sign` outside square brackets, since a label may be `>=65`."""
+    found = next((m for m in re.finditer(rf"\[[^\]]*\]|({sign})", text) if m[1]), None)
+    if found is None:
+        return text.strip(), "", ""
+    return text[: found.start()].strip(), sign, text[found.end() :].strip()
+
+
 def _pair(flag: str, text: str) -> tuple[str, str]:
-    name, sign, value = (part.strip() for part in text.partition("="))
+    name, sign, value = _partition(text, "=")
     if not (name and sign and value):
         raise InputError(f"{flag}: expected NAME=VALUE, not {quoted(text)}")
     return name, value

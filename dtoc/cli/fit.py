@@ -85,6 +85,8 @@ def run(args: argparse.Namespace) -> Result:
 
 
 def _estimates(texts: list[str]) -> dict[str, float | str | None]:
+    from dtoc.studies.variants import listed
+
     starts: dict[str, float | str | None] = {}
     for text in texts:
         if ":" in text:
@@ -92,7 +94,7 @@ def _estimates(texts: list[str]) -> dict[str, float | str | None]:
         if "=" in text:
             starts |= assignments("--estimate", [text])
         else:
-            starts |= dict.fromkeys(name.strip() for name in text.split(","))
+            starts |= dict.fromkeys(listed(text))
     return starts
 
 

@@ -33,10 +33,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Result:
-    from dtoc.problem import model_of
+    from dtoc.problem import groups_of, model_of
     from dtoc.solution.simulation import control_levels, simulate
 
     problem, controls = problem_from(args), assignments("--control", args.control)
+    controls = groups_of(problem).spread("controls", controls)
     notes: list[str] = []
     options = time_options(args) | table_options(args)
     if args.policy is None:

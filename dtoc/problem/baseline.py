@@ -8,7 +8,7 @@ import numpy as np
 
 from dtoc.algebra import ONE, Node, additive_terms, evaluate, gradient, symbols
 from dtoc.problem.model import Array, Model
-from dtoc.problem.problem import Problem, model_of
+from dtoc.problem.problem import Problem, entries_of, model_of
 from dtoc.problem.scope import FINAL_TIME
 
 _GRID = np.linspace(0, 1, 41)
@@ -27,7 +27,7 @@ def baseline_warnings(problem: Problem, names: Collection[str] | None = None) ->
     """
     if names is not None and not names:
         return []
-    model, entries = model_of(problem), problem.to_dict().get("controls", {})
+    model, entries = model_of(problem), entries_of(problem).get("controls", {})
     # A strategy closes the bounds of the controls that it leaves out.
     declared = model_of(problem.with_strategy(None)) if model.unused else model
     warnings = []

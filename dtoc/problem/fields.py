@@ -39,6 +39,13 @@ def _expression(value: Any, place: str) -> str | float:
     return float(value)
 
 
+def _parameter(value: Any, place: str) -> Any:
+    """A vector or matrix is nested lists by now, and has the shape of its key."""
+    if isinstance(value, list) and "[" in place:
+        return [_parameter(item, place) for item in value]
+    return _expression(value, place)
+
+
 def _bound(absent: float) -> Check:
     return lambda value, place: (
         None if isinstance(value, float) and value == absent else _expression(value, place)
@@ -140,7 +147,8 @@ _PROBLEM = _record(
         "horizon": _horizon,
         "minimize": _expression,
         "maximize": _expression,
-        "parameters": _table(_expression),
+        "sets": _table(lambda value, place: value),  # `with_arrays` has checked them
+        "parameters": _table(_parameter),
         "definitions": _table(_expression),
         "states": _table(_record(STATE_KEYS, ("initial", "rate"))),
         "controls": _table(_record(CONTROL_KEYS)),
@@ -166,7 +174,7 @@ def checked_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
     result: dict[str, Any] = _PROBLEM(fields, "")
     if not result["states"]:
         raise InputError("states: needs at least one state")
-    if "minimize" not in result and "maximize" not in result:
-        hint = _misplaced("minimize", result) or _misplaced("maximize", result)
+    hint = _misplaced("minimize", result) or _misplaced("maximize", result)
+    if hint and "minimize" not in result and "maximize" not in result:
         raise InputError(f"minimize: is missing; give minimize or maximize{hint}")
     return result

@@ -10,6 +10,7 @@ from dtoc.files import PathLike, read_bytes
 from dtoc.files.decoding import GARBLED, decode_or_assume
 from dtoc.files.inputs import Origin, recording
 from dtoc.notices import notify
+from dtoc.problem.arrays import with_arrays
 from dtoc.problem.problem import Problem, build
 
 MAX_BYTES = 5_000_000
@@ -70,7 +71,10 @@ def load(source: PathLike) -> Problem:
         raise InputError(f"no such file, and {unknown('problem', source, [*bundled(), *nearby])}")
     origin = Origin(source)
     with recording() as origin.inputs:
-        return build({"name": path.stem} | read_toml(path), origin=origin)
+        fields = {"name": path.stem} | read_toml(path)
+        with located(origin):
+            fields = with_arrays(fields, path.parent)
+        return build(fields, origin=origin)
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:

@@ -6,42 +6,48 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from dtoc.algebra import Node, evaluate, ordered, substitute, symbol, symbols
+from dtoc.algebra import Node, evaluate, ordered, substitute, symbol, symbols, total
 from dtoc.errors import InputError, located, quoted, unknown
 from dtoc.frozen import FrozenDict
+from dtoc.problem.groups import Groups
 from dtoc.problem.model import Constraint, Control, Epidemic, Functional, Horizon, Model, State
 from dtoc.problem.parser import FUNCTIONALS, split_relation
+from dtoc.problem.radius import radii, radius
 from dtoc.problem.scope import FINAL_TIME, TIME, Scope, Source, has_functional
 
 MAX_PERIODS = 5_000
+NO_OBJECTIVE = math.nan  # stands for the source of an objective that is not given
 _MIRROR = {"<=": ">=", ">=": "<=", "==": "=="}
 
 
-def lower(fields: Mapping[str, Any], strategy: str | Sequence[str] | None) -> Model:
-    """The model of checked `fields` under a named strategy, a list of controls, or all of them."""
-    return _Lowering(fields).model(strategy)
+def lower(fields: Mapping[str, Any], groups: Groups, strategy: str | Sequence[str] | None) -> Model:
+    """The model of expanded `fields` under a named strategy, a list of controls, or all of them."""
+    return _Lowering(fields, groups).model(strategy)
 
 
 def objective_source(fields: Mapping[str, Any], strategy: object) -> tuple[str, Source]:
     """`minimize` or `maximize`, and its expression: the strategy's own if it has one."""
     own = fields.get("strategies", {}).get(strategy) if isinstance(strategy, str) else None
     tables = [own, fields] if isinstance(own, Mapping) else [fields]
-    return next((key, t[key]) for t in tables for key in ("minimize", "maximize") if key in t)
+    given = ((key, t[key]) for t in tables for key in ("minimize", "maximize") if key in t)
+    return next(given, ("minimize", NO_OBJECTIVE))
 
 
 @lru_cache(maxsize=32)
 def _scope(
-    sections: tuple[tuple[str, tuple[str, ...]], ...], definitions: tuple[tuple[str, Source], ...]
+    sections: tuple[tuple[str, tuple[str, ...]], ...],
+    definitions: tuple[tuple[str, Source], ...],
+    groups: Groups,
 ) -> Scope:
     """Problems that differ only in values share a scope, and so all that it has parsed."""
-    return Scope(dict(sections), dict(definitions))
+    return Scope(dict(sections), dict(definitions), groups)
 
 
 class _Lowering:
-    def __init__(self, fields: Mapping[str, Any]) -> None:
-        self.fields = fields
+    def __init__(self, fields: Mapping[str, Any], groups: Groups) -> None:
+        self.fields, self.groups = fields, groups
         sections = tuple((s, tuple(self.table(s))) for s in ("parameters", "states", "controls"))
-        self.scope = _scope(sections, tuple(self.table("definitions").items()))
+        self.scope = _scope(sections, tuple(self.table("definitions").items()), groups)
         self.values: dict[Node, float] = {}
         self.formulas: dict[str, Node] = {}
         self.functionals: dict[Node, Functional] = {}
@@ -56,7 +62,7 @@ class _Lowering:
         in_use = self.strategy(strategy)
         controls = [self.control(n, entry, horizon) for n, entry in self.table("controls").items()]
         key, source = objective_source(self.fields, strategy)
-        objective = self.total(self.scope.check(source, "total"))
+        objective = self.total(self.scope.check(0 if source is NO_OBJECTIVE else source, "total"))
         constraints = [self.constraint(n, text) for n, text in self.table("constraints").items()]
         constraints += [bound for state in states for bound in self.state_bounds(state)]
         outcomes = {}
@@ -89,7 +95,12 @@ class _Lowering:
                     formulas[name] = self.scope.check(source, "constant")
             else:
                 self.values[symbol(name)] = float(source)
+        matrices = radii(self.groups, sources)
+        formulas |= {name: total(map(symbol, m.members)) for name, m in matrices.items()}
         for name in self.scope.in_order("parameters", formulas):
+            if name in matrices:
+                self.values[symbol(name)], self.formulas[name] = radius(matrices[name], self.values)
+                continue
             self.values[symbol(name)] = self.number(sources[name], f"parameters.{name}")
             if symbols(formulas[name]):
                 self.formulas[name] = formulas[name]
@@ -140,10 +151,12 @@ class _Lowering:
 
     def state_bounds(self, state: State) -> list[Constraint]:
         entry = self.table("states")[state.name]
+        family = self.groups.owner("states", state.name)
+        name = family.reference(state.name) if family else state.name
         return [
             Constraint(
                 name=f"{state.name}.{key}",
-                text=f"{state.name} {relation} {entry[key]}",
+                text=f"{name} {relation} {entry[key]}",
                 quantity=state.symbol,
                 relation=relation,
                 limit=self.scope.check(entry[key], "constant"),
@@ -190,16 +203,22 @@ class _Lowering:
                 self.check_objective(entry, f"strategies.{name}.")
             lists[name] = entry["controls"] if isinstance(entry, Mapping) else entry
             with located(f"strategies.{name}"):
-                self.check_names("control", lists[name])
+                lists[name] = self.controls_named(lists[name])
         if chosen is None:
             return list(self.table("controls"))
         if not isinstance(chosen, str):
-            self.check_names("control", chosen)
-            return chosen
+            return self.controls_named(chosen)
         lists.setdefault("none", [])
         if chosen not in lists:
             raise unknown("strategy", chosen, lists)
         return lists[chosen]
+
+    def controls_named(self, names: Sequence[str]) -> list[str]:
+        members = [
+            member for name in names for member in self.groups.members("controls", str(name))
+        ]
+        self.check_names("control", members)
+        return members
 
     def check_names(self, kind: str, names: Sequence[str]) -> None:
         for name in names:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from dtoc.algebra import OPERATIONS, Node, constant, raw, symbol
 from dtoc.algebra.operations import ARITHMETIC
 from dtoc.errors import InputError, quoted, unknown
+from dtoc.problem.indices import BRACKETS, NAME, outside_brackets
 
 MAX_LENGTH = 100_000
 MAX_NESTING = 100
@@ -27,12 +28,11 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\u200b\u00ad\ufeff", "")
     | {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">="}
 )
-NAME = re.compile(r"[^\W\d][\w\u0300-\u036f]*")
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    rf"|(?P<name>{NAME.pattern})|(?P<sign>\*\*|<=|>=|==|\S))"
+    rf"|(?P<name>{NAME.pattern}(?:\s*{BRACKETS.pattern})?)|(?P<sign>\*\*|<=|>=|==|\S))"
 )
-_RELATION = re.compile(r"(<=|>=|==|=<|=>|!=|<|>|=)")
+_RELATION = re.compile(rf"{BRACKETS.pattern}|(<=|>=|==|=<|=>|!=|<|>|=)")
 _RELATIONS = {"<=": "<=", "<": "<=", ">=": ">=", ">": ">=", "==": "=="}
 
 
@@ -58,24 +58,38 @@ def no_delays(name: str) -> str:
 
 def split_relation(text: str) -> tuple[str, str, str]:
     """The left side, relation (`<=`, `>=` or `==`) and right side of a constraint."""
-    parts = _RELATION.split(text.translate(_TYPOGRAPHY))
-    if len(parts) > 3:
+    plain = outside_brackets(text, lambda piece: piece.translate(_TYPOGRAPHY))
+    signs = [match for match in _RELATION.finditer(plain) if match[1]]
+    if len(signs) > 1:
         raise InputError("has more than one comparison; write each as a constraint of its own")
-    if len(parts) < 3 or parts[1] not in _RELATIONS:
+    if not signs or signs[0][1] not in _RELATIONS:
         raise InputError(f"{quoted(text)} needs one of <=, >= or ==, as in 'H <= 700'")
-    return parts[0].strip(), _RELATIONS[parts[1]], parts[2].strip()
+    (sign,) = signs
+    return plain[: sign.start()].strip(), _RELATIONS[sign[1]], plain[sign.end() :].strip()
+
+
+def radius_name(matrix: str) -> str:
+    """The derived parameter that stands for a spectral radius. No user can declare it."""
+    return f"spectral_radius({matrix})"
+
+
+def _plain(text: str) -> str:
+    return re.sub(
+        f"[{_SUPERSCRIPTS}]+",
+        lambda match: f"^({match[0].translate(_FROM_SUPERSCRIPT)})",
+        text.translate(_TYPOGRAPHY),
+    )
 
 
 @lru_cache(maxsize=4096)
 def parse(text: str) -> Node:
-    """The graph of `text` as written, with a symbol for each name."""
+    """The graph of `text` as written, with a symbol for each name or member such as `I[b]`.
+
+    A sum is the operation `sum(body, index, set)`.
+    """
     if len(text) > MAX_LENGTH:
         raise InputError(f"is longer than the limit of {MAX_LENGTH:,} characters")
-    text = re.sub(
-        f"[{_SUPERSCRIPTS}]+",
-        lambda match: f"^({match[0].translate(_FROM_SUPERSCRIPT)})",
-        text.translate(_TYPOGRAPHY),
-    ).strip()
+    text = outside_brackets(text, _plain).strip()
     if not text:
         raise InputError("is empty")
     parser = _Parser(text)
@@ -147,6 +161,12 @@ class _Parser:
         return node
 
     def call(self, name: str) -> Node:
+        if name == "sum":
+            return self.over_sets(self.sum())
+        if name == "spectral_radius":
+            matrix = self.word("spectral_radius() takes the bare name of a matrix")
+            self.expect(")")
+            return symbol(radius_name(matrix))
         name = "log" if name == "ln" else name
         if name.lower() in _STEPS:
             raise InputError(f"{name}() jumps; write a smooth step such as {SMOOTH_STEP}")
@@ -159,6 +179,29 @@ class _Parser:
             args.append(self.sum())
         self.expect(")")
         return raw(name, *args)
+
+    def word(self, complaint: str) -> str:
+        if not NAME.fullmatch(text := self.tokens[self.position].text):
+            raise InputError(complaint)
+        self.position += 1
+        return text
+
+    def over_sets(self, body: Node) -> Node:
+        """The rest of a sum. `for` and `in` are keywords only here, where no name could stand."""
+        form, clauses = "a sum is written sum(I[a] for a in age)", list[tuple[str, str]]()
+        while self.take("for") or (clauses and self.take(",")):
+            index = self.word(form)
+            if not self.take("in", "∈"):
+                raise InputError(form)
+            clauses.append((index, self.word(form)))
+        if len(clauses) + self.depth > MAX_NESTING:
+            raise InputError(f"is nested deeper than the limit of {MAX_NESTING} levels")
+        if not clauses and self.take(")", ","):
+            raise InputError(form)
+        self.expect(")")
+        for index, name in reversed(clauses):
+            body = raw("sum", body, symbol(index), symbol(name))
+        return body
 
     def not_a_function(self, name: str) -> InputError:
         """Why `name` cannot stand before the bracket that has just opened."""

@@ -10,13 +10,17 @@ from typing import Any, NoReturn
 import tomli_w
 
 from dtoc.errors import InputError, located, quoted, unknown
+from dtoc.files.inputs import Origin, recording
 from dtoc.frozen import FrozenDict
 from dtoc.pickling import stored
-from dtoc.problem.fields import CONTROL_KEYS, FORMAT, STATE_KEYS, checked_fields
-from dtoc.problem.lowering import lower
+from dtoc.problem.arrays import with_arrays
+from dtoc.problem.changes import Changes
+from dtoc.problem.expansion import Expansion, expand, naming_keys
+from dtoc.problem.fields import FORMAT, checked_fields
+from dtoc.problem.groups import Groups
+from dtoc.problem.indices import split_member
+from dtoc.problem.lowering import NO_OBJECTIVE, lower, objective_source
 from dtoc.problem.model import Model
-from dtoc.problem.parser import split_relation
-from dtoc.problem.scope import canonical
 from dtoc.tables import Calendar
 
 Strategy = str | tuple[str, ...] | None
@@ -33,11 +37,15 @@ class Problem:
         may an expression of parameters. These are required:
 
         - `horizon`: the final time, or ``{"min": ..., "max": ...}`` for a free one;
-        - `minimize` or `maximize`: an expression of ``integral()``, ``final()`` and ``peak()``;
         - `states`: by name, `initial` and `rate`, and optionally `min`, `max` and `label`.
 
         These are optional:
 
+        - `minimize` or `maximize`, which `solve` needs: an expression of ``integral()``,
+          ``final()`` and ``peak()``;
+        - `sets`: by name, a list of labels or a count. A key such as ``"S[a in age]"`` then makes
+          an entry for each member, and a parameter such as ``"C[age, age]"`` takes a list, an
+          array, a Series, a DataFrame or ``{"table": path}``;
         - `controls`: by name, any of `min`, `max`, `label`, `start`, `stop`, `hold` and `off`;
         - `parameters`, `definitions`, `outcomes`: numbers or expressions, by name;
         - `constraints`: texts such as ``"I <= 700"``, by name;
@@ -68,7 +76,8 @@ class Problem:
     (('x',), ('u',))
     """
 
-    __slots__ = ("_fields", "_model", "_origin", "_strategy")
+    __slots__ = ("_expansion", "_fields", "_model", "_origin", "_strategy")
+    _expansion: Expansion
     _fields: dict[str, Any]
     _model: Model
     _origin: str
@@ -95,17 +104,17 @@ class Problem:
     @property
     def states(self) -> tuple[str, ...]:
         """The states' names, in the order in which they were declared."""
-        return tuple(self._fields["states"])
+        return tuple(self._expansion.fields["states"])
 
     @property
     def controls(self) -> tuple[str, ...]:
         """Every control's name, whether or not the strategy uses it."""
-        return tuple(self._fields.get("controls", ()))
+        return tuple(self._expansion.fields.get("controls", ()))
 
     @property
     def constraints(self) -> Mapping[str, str]:
         """Each constraint's text by name. The states' `min` and `max` are not among them."""
-        return FrozenDict(self._fields.get("constraints", {}))
+        return FrozenDict(self._expansion.fields.get("constraints", {}))
 
     @property
     def strategies(self) -> tuple[str, ...]:
@@ -155,7 +164,8 @@ class Problem:
         values : mapping, optional
             Numbers or expressions, by name. A name is a parameter, ``horizon``, ``origin``,
             ``time_unit``, or a dotted name: ``S.initial``, ``u1.max``, ``u1.start``, ``*.hold`` (of
-            every control), or ``beds.limit`` (the limit of the constraint named ``beds``).
+            every control), or ``beds.limit`` (the limit of the constraint named ``beds``). A
+            member such as ``N[65+]`` or ``u[65+].max`` changes alone, and a bare name changes all.
         **named
             The same as keywords, which win over `values`.
 
@@ -177,11 +187,13 @@ class Problem:
         >>> changed.parameters["beta"], changed.constraints["beds"]
         (0.25, 'I <= 800')
         """
-        fields = self.to_dict()
+        changes = Changes(self.to_dict(), self._expansion, self._model)
+        given = {**(values or {}), **named}
         with located(self._origin):
-            for name, value in {**(values or {}), **named}.items():
-                self._set(fields, name, value)
-        return build(fields, self._strategy, self._origin)
+            # A member is changed after its family, so that it wins.
+            for name in sorted(given, key=lambda name: "[" in name):
+                changes.set(name, given[name])
+        return build(changes.fields, self._strategy, self._origin)
 
     def with_constraints(self, /, *unnamed: str, **named: str | None) -> Problem:
         """Add, replace or remove constraints.
@@ -211,11 +223,20 @@ class Problem:
         >>> dict(problem.with_constraints(beds=None, budget="integral(u) <= 30").constraints)
         {'budget': 'integral(u) <= 30'}
         """
-        constraints: dict[str, str | None] = dict(self.constraints)
+        constraints: dict[str, str | None] = dict(self._fields.get("constraints", {}))
+        constraints |= {str(text): text for text in unnamed}
+        groups = self._expansion.groups
         for name, text in named.items():
-            if text is None and name not in constraints:
+            family = groups.family("constraints", split_member(name)[0])
+            if family and name in (family.name, family.key):
+                constraints = {
+                    k: v for k, v in constraints.items() if split_member(k)[0] != family.name
+                }
+            elif family and text is not None and groups.owner("constraints", name):
+                name = family.reference(name)
+            elif text is None and name not in constraints:
                 raise unknown("constraint", name, constraints)
-        constraints |= {str(text): text for text in unnamed} | named
+            constraints[name] = text
         kept = {name: text for name, text in constraints.items() if text is not None}
         return build(self._fields | {"constraints": kept}, self._strategy, self._origin)
 
@@ -256,41 +277,6 @@ class Problem:
             fields["origin"] = origin if "T" in self._fields["origin"] else origin.date()
         return tomli_w.dumps(fields)
 
-    def _set(self, fields: dict[str, Any], name: str, value: Any) -> None:
-        declared = {canonical(parameter): parameter for parameter in self.parameters}
-        owner, _, key = name.rpartition(".")
-        if canonical(name) in declared:
-            fields["parameters"][declared[canonical(name)]] = value
-        elif name == "horizon":
-            fields["horizon"] = value
-        elif owner in self.constraints and key == "limit":
-            fields["constraints"][owner] = self._with_limit(owner, value)
-        elif owner in self.states or owner in self.controls or owner == "*":
-            section = "states" if owner in self.states else "controls"
-            keys = STATE_KEYS if owner in self.states else CONTROL_KEYS
-            if key not in keys:
-                raise InputError(f"{name}: {unknown('key', key, keys)}")
-            for each in self.controls if owner == "*" else [owner]:
-                fields[section][each][key] = value
-        elif name in self.states or name in self.controls:
-            example = f"{name}.initial" if name in self.states else f"{name}.max"
-            raise InputError(f"{quoted(name)} is not a parameter (did you mean {example!r}?)")
-        elif name in ("origin", "time_unit"):
-            fields[name] = value
-        else:
-            dotted = [f"{state}.initial" for state in self.states]
-            dotted += [f"{control}.{k}" for control in self.controls for k in CONTROL_KEYS]
-            dotted += [f"{constraint}.limit" for constraint in self.constraints]
-            raise unknown("parameter", name, [*self.parameters, "horizon", *dotted * bool(owner)])
-
-    def _with_limit(self, name: str, value: Any) -> str:
-        left, relation, right = split_relation(self.constraints[name])
-        constraint = next(c for c in self._model.constraints if c.name == name)
-        scope = self._model.scope
-        if scope.expand(scope.written(left)) is constraint.limit:
-            return f"{value} {relation} {right}"
-        return f"{left} {relation} {value}"
-
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("a Problem is immutable; its with_... methods give a changed copy")
 
@@ -315,17 +301,24 @@ class Problem:
 
     def __repr__(self) -> str:
         strategy = "" if self._strategy is None else f", strategy {self._strategy!r}"
-        return (
-            f"<Problem {self.name!r}: states {', '.join(self.states)}; "
-            f"controls {', '.join(self.controls) or 'none'}{strategy}>"
+        states, controls = (
+            ", ".join(f.title if f else names[0] for f, names in groups_of(self).gathered(s, each))
+            for s, each in (("states", self.states), ("controls", self.controls))
         )
+        return f"<Problem {self.name!r}: states {states}; controls {controls or 'none'}{strategy}>"
 
 
 def _fill(problem: Problem, fields: Mapping[str, Any], strategy: Strategy, origin: str) -> None:
-    with located(origin):
-        checked = checked_fields(fields)
-        model = lower(checked, strategy)
-    for slot, value in zip(Problem.__slots__, (checked, model, origin, strategy), strict=True):
+    with located(origin), recording() as tables:
+        checked = checked_fields(with_arrays(fields))
+        expansion = expand(checked)
+        with naming_keys(expansion):
+            model = lower(expansion.fields, expansion.groups, strategy)
+    if tables:
+        inputs, origin = [*getattr(origin, "inputs", ()), *tables], Origin(origin)
+        origin.inputs = inputs
+    values = expansion, checked, model, origin, strategy
+    for slot, value in zip(Problem.__slots__, values, strict=True):
         object.__setattr__(problem, slot, value)
 
 
@@ -341,6 +334,32 @@ def model_of(problem: Problem) -> Model:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem, not {quoted(problem)}; dtoc.load() gives one")
     return problem._model
+
+
+def groups_of(problem: Problem) -> Groups:
+    """The sets and families of `problem`."""
+    return model_of(problem).scope.groups
+
+
+def entries_of(problem: Problem) -> Mapping[str, Any]:
+    """The fields with an entry for each member. They are not a copy."""
+    return problem._expansion.fields
+
+
+def has_objective(problem: Problem) -> bool:
+    return objective_source(problem._fields, problem.strategy)[1] is not NO_OBJECTIVE
+
+
+def require_objective(problem: Problem) -> None:
+    """Refuse to optimise a problem that does not say what."""
+    model = model_of(problem)
+    if not has_objective(problem):
+        controls = "" if model.controls else ", and [controls] for the solver to choose"
+        with located(problem._origin):
+            raise InputError(
+                f"minimize: is missing; give minimize or maximize{controls}. "
+                "As it is, the problem can be simulated, analysed and fitted"
+            )
 
 
 def calendar_of(problem: Problem) -> Calendar:

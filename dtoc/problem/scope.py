@@ -2,14 +2,22 @@
 
 import graphlib
 import math
-import unicodedata
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 from dtoc.algebra import OPERATIONS, Node, constant, fold, ordered, raw, substitute, symbol, symbols
 from dtoc.algebra.graph import spelling
 from dtoc.errors import InputError, located, quoted, unknown
-from dtoc.problem.parser import FUNCTIONALS, NAME, SMOOTH_STEP, ShiftedCallError, no_delays, parse
+from dtoc.problem.groups import Groups, canonical
+from dtoc.problem.indices import NAME
+from dtoc.problem.parser import (
+    FUNCTIONALS,
+    SMOOTH_STEP,
+    ShiftedCallError,
+    no_delays,
+    parse,
+    radius_name,
+)
 
 # No user can spell these, so a file is free to declare a `t`, `tf` or `pi` of its own.
 TIME, FINAL_TIME, PI = symbol("@t"), symbol("@tf"), symbol("@pi")
@@ -26,17 +34,17 @@ Source = str | float
 """An expression as a file gives it."""
 
 
-def canonical(name: str) -> str:
-    """One spelling for names that look alike, such as the micro sign and mu."""
-    return unicodedata.normalize("NFKC", name)
-
-
 class Scope:
     """The names that a problem declares. It depends on no parameter's value."""
 
     def __init__(
-        self, sections: Mapping[str, Iterable[str]], definitions: Mapping[str, Source]
+        self,
+        sections: Mapping[str, Iterable[str]],
+        definitions: Mapping[str, Source],
+        groups: Groups,
     ) -> None:
+        self.groups = groups
+        self._radii = {radius_name(family.name) for family in groups.named.values()}
         self._names: dict[str, Node] = {}
         self.section: dict[Node, str] = {}
         for section, names in {**sections, "definitions": definitions}.items():
@@ -62,8 +70,14 @@ class Scope:
                 self._expanded[symbol(name)] = self.expand(written)
 
     def _declare(self, section: str, name: str) -> None:
-        if not NAME.fullmatch(name) or any(sign in name for sign in "⁰¹²³⁴⁵⁶⁷⁸⁹"):
-            raise InputError("a name is a letter followed by letters, digits or underscores")
+        family = self.groups.owner(section, name)
+        stem = family.name if family else name
+        plain = NAME.fullmatch(stem) and not any(sign in stem for sign in "⁰¹²³⁴⁵⁶⁷⁸⁹")
+        if not plain and name not in self._radii:
+            hint = "; one with an index needs [sets]" * ("[" in stem)
+            raise InputError(f"a name is a letter followed by letters, digits or underscores{hint}")
+        if (twin := self.groups.named.get(canonical(stem), family)) is not family and twin:
+            raise InputError(f"the name is already declared in [{twin.section}]")
         if (other := self._names.get(canonical(name))) is not None:
             raise InputError(f"the name is already declared in [{self.section[other]}]")
         self._names[canonical(name)] = symbol(name)
@@ -89,21 +103,27 @@ class Scope:
         if not isinstance(source, str):
             return constant(source)
 
-        def resolve(node: Node, args: list[Node]) -> Node:
-            if node.op != "symbol":
-                return raw(node.op, *args) if args else node
-            if canonical(node.value) not in self._names:
-                if node.value == "e":
-                    raise InputError("unknown name 'e' (write exp(x) for e^x)")
-                raise unknown("name", node.value, self._names)
-            return self._names[canonical(node.value)]
-
         try:
-            return fold([parse(source)], resolve)[0]
+            template = parse(source)
+            if self.groups.sets and self.groups.size(template) > MAX_OPERATIONS:
+                raise InputError(f"expands to more than the limit of {MAX_OPERATIONS:,} operations")
+            return self.groups.written_out(template, self._resolve)
         except ShiftedCallError as error:
             section = self.section.get(self._names.get(canonical(error.name), PI), "parameters")
             delay = section != "parameters" and self._names["t"] is TIME
             raise InputError(no_delays(error.name) if delay else str(error)) from None
+
+    def _resolve(self, name: str) -> Node:
+        if (leaf := self._names.get(canonical(name))) is not None:
+            return leaf
+        if name == "e":
+            raise InputError("unknown name 'e' (write exp(x) for e^x)")
+        if name.startswith(radius_name("")[:-1]):
+            raise InputError(
+                f"{name} can stand in the problem's own fields, for a matrix of parameters over "
+                'one set, such as "C[age, age]"'
+            )
+        raise unknown("name", name, [*self.groups.named, *(n for n in self._names if "[" not in n)])
 
     def _expand(self, written: Node) -> Node:
         """An expression with its definitions written out, checked to be finite and smooth."""

@@ -5,11 +5,11 @@ from concurrent.futures import Executor, Future, wait
 from typing import Any, NamedTuple
 
 from dtoc.errors import DtocError
-from dtoc.problem import Problem, model_of
+from dtoc.problem import Problem, groups_of, model_of
 from dtoc.problem.baseline import baseline_warnings
 from dtoc.problem.lowering import objective_source
 from dtoc.problem.views import documents as model
-from dtoc.problem.views.text import controls_in_use
+from dtoc.problem.views.text import controls_in_use, is_optimised
 from dtoc.render.blocks import (
     Block,
     Finding,
@@ -75,7 +75,7 @@ class Gathering:
 
     def sections(self) -> dict[str, list[Block]]:
         """The blocks of each section that applies. Whatever fails leaves a notice in its place."""
-        problem, controlled = self.problem, bool(controls_in_use(self.problem))
+        problem, controlled = self.problem, is_optimised(self.problem)
         infectious = model_of(problem).epidemic is not None
         self.start(MODEL, "The flow diagram", model.flows, problem)
         self.start(MODEL, "The statement of the model", model.statement, problem)
@@ -132,7 +132,8 @@ class Gathering:
 
     def strategies(self, whole: Problem) -> list[str]:
         """Those that are named; or else, if they can be ranked, the combinations of controls."""
-        controls = [control.name for control in controls_in_use(whole)]
+        gathered = groups_of(whole).gathered("controls", [c.name for c in controls_in_use(whole)])
+        controls = [family.name if family else names[0] for family, names in gathered]
         if whole.strategies or not {"cost", "burden"} <= model_of(whole).outcomes.keys():
             return list(whole.strategies)
         if len(controls) > _MOST_COMBINED:
@@ -144,7 +145,7 @@ class Gathering:
         self, whole: Problem, names: list[str], own: str | None
     ) -> tuple[Solution | None, Solution | None]:
         """Compare the strategies. Gives the solution of `own`, and the run with no control."""
-        if not any(controls_in_use(under(whole, name)) for name in names):
+        if not any(is_optimised(under(whole, name)) for name in names):
             return None, None
         options: dict[str, Any] = {"tol": self.tol, "jobs": self.jobs, "progress": self.progress}
         try:

@@ -20,7 +20,7 @@ from dtoc.parallel.tasks import Placement
 from dtoc.parallel.workers import cores
 from dtoc.pickling import stored
 from dtoc.problem import Problem, model_of
-from dtoc.problem.views.text import controls_in_use, problem_title
+from dtoc.problem.views.text import is_optimised, problem_title
 from dtoc.render import html
 from dtoc.render.blocks import (
     Attachment,
@@ -119,7 +119,7 @@ def write_report(
     notices = tuple(block.text for block in blocks if isinstance(block, Notice))
     figures: dict[str, Any] = dict.fromkeys(("solution", "crosscheck", "comparison", "r0"))
     figures |= {key: value for finding in findings for key, value in finding.figures.items()}
-    wanted = Status.OPTIMAL if controls_in_use(problem) else Status.SIMULATED
+    wanted = Status.OPTIMAL if is_optimised(problem) else Status.SIMULATED
     solved = figures["solution"] is not None and figures["solution"]["status"] == wanted
     # Each notice stands for a part that is missing or in doubt.
     status = completeness(solved, 1 + len(notices)).value

@@ -8,7 +8,7 @@ from datetime import date
 from typing import TYPE_CHECKING, Any
 
 from dtoc.files import PathLike
-from dtoc.problem import Problem, calendar_of, model_of
+from dtoc.problem import Problem, calendar_of, groups_of, model_of
 from dtoc.tables.policy import policy_rows
 
 if TYPE_CHECKING:
@@ -102,4 +102,7 @@ def policy_and_notes(
     **options: Any,
 ) -> tuple[pd.DataFrame, list[str]]:
     off = {control.name: control.off for control in model_of(problem).controls}
-    return policy_rows(table, off, calendar_of(problem), overridden, **options)
+    families = {
+        f.name: list(f.members) for f in groups_of(problem).families if f.section == "controls"
+    }
+    return policy_rows(table, off, calendar_of(problem), overridden, families, **options)

@@ -242,7 +242,8 @@ class Solution:
         Parameters
         ----------
         expression : str
-            In the language of problem files, with any of the problem's names.
+            In the language of problem files, with any of the problem's names. A family's bare name
+            stands for its total.
         times : sequence of float, optional
             From 0 to the final time; by default, those of `states`. Ignored for a total.
 
@@ -271,12 +272,13 @@ class Solution:
         """
         trajectory = trajectory_of(self)
         model, scope = trajectory.model, trajectory.model.scope
+        text = scope.groups.totalled(expression)
         with located(quoted(expression)):
-            if not has_functional(scope.expand(scope.written(expression))):
+            if not has_functional(scope.expand(scope.written(text))):
                 times = self._times() if times is None else self._checked(times)
-                values = trajectory.at([scope.check(expression, "path")], times)
+                values = trajectory.at([scope.check(text, "path")], times)
                 return _frame(times, values, [expression])[expression]
-            node = scope.check(expression, "total")
+            node = scope.check(text, "total")
         parts = [part for part in ordered([node]) if part.op in FUNCTIONALS]
         measured = trajectory.measure([Functional(part.op, part.args[0], part) for part in parts])
         known = dict(zip(parts, measured, strict=True)) | model.values | {FINAL_TIME: trajectory.tf}

@@ -15,6 +15,7 @@ from dtoc.numerics.piecewise import Piecewise, gauss, merge_edges, spread, subdi
 from dtoc.numerics.trajectory import broken
 from dtoc.problem import FINAL_TIME, TIME, Array, Model, Problem, model_of
 from dtoc.problem.baseline import baseline_warnings
+from dtoc.problem.problem import has_objective
 from dtoc.solution.assembly import from_trajectory
 from dtoc.solution.result import Solution, curves_of
 from dtoc.status import Status
@@ -43,7 +44,8 @@ def simulate(
     controls : mapping, DataFrame or Solution, optional
         By name, numbers or expressions of parameters and ``t``; or a DataFrame indexed by time,
         with a column for each control, whose last row holds to the end; or a Solution, whose
-        policy is used. A control that is given no value is off.
+        policy is used. A control that is given no value is off. A family's bare name stands for
+        each of its members.
     interpolation : {"linear", "step"}, default "linear"
         How a DataFrame's rows are joined. A repeated time is a jump.
 
@@ -81,8 +83,12 @@ def simulate(
     if isinstance(controls, Solution):
         names, given = list(controls.problem.controls), curves_of(controls)["controls"]
     elif controls is None or isinstance(controls, Mapping):
-        names, given = list(controls or {}), _from_expressions(model, controls or {})
+        each = model.scope.groups.spread("controls", controls or {})
+        names, given = list(each), _from_expressions(model, each)
     elif hasattr(controls, "columns"):
+        columns = model.scope.groups.spread("controls", {c: c for c in controls.columns})
+        if list(columns) != list(controls.columns) and model.scope.groups.sets:
+            controls = controls[list(columns.values())].set_axis(list(columns), axis=1)
         names, given = list(controls.columns), _from_table(model, controls, interpolation)
     else:
         raise InputError(
@@ -92,6 +98,7 @@ def simulate(
     breaks = ", ".join(map(repr, broken(trajectory.violations)))
     remarks = [f"the policy breaks {breaks}"] * bool(breaks)
     remarks += ["the objective is not a finite number"] * (not np.isfinite(trajectory.objective))
+    objective = trajectory.objective + trajectory.offset if has_objective(problem) else np.nan
     idle = [
         c.name for c in model.controls if c.name not in names or c.start or c.stop < trajectory.tf
     ]
@@ -102,6 +109,7 @@ def simulate(
         status=Status.SIMULATED,
         message="; ".join(remarks) or "the policy as given",
         method="simulation",
+        objective=objective,
         seconds=time.perf_counter() - began,
     )
 
@@ -109,7 +117,7 @@ def simulate(
 def control_levels(model: Model, controls: Mapping[str, float | str] | None) -> Array:
     """One checked, constant value for each of the model's controls: off where none is given."""
     levels = model.off.copy()
-    for name, source in (controls or {}).items():
+    for name, source in model.scope.groups.spread("controls", controls or {}).items():
         index = _index(model, name)
         with located(f"control {name}"):
             levels[index] = evaluate(model.scope.check(_source(source), "constant"), model.values)

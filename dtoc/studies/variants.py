@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from dtoc.errors import InputError, quoted
-from dtoc.problem import Problem, origin_of
+from dtoc.problem import Problem, groups_of, origin_of
+from dtoc.problem.indices import outside_brackets
 from dtoc.problem.problem import build
 
 MAX_POINTS = 250_000
@@ -26,12 +27,16 @@ def combinations_of(controls: Sequence[str]) -> list[str]:
 
 def under(problem: Problem, name: str) -> Problem:
     """`problem` under a named strategy, `none`, `all`, or controls joined by `+`."""
-    controls = [part.strip() for part in name.split("+")]
+    controls = [part.strip() for part in outside_brackets(name, _marked).split("\0")]
     if name in problem.strategies:
         return problem.with_strategy(name)
-    if len(controls) > 1 or name in problem.controls:
+    if len(controls) > 1 or groups_of(problem).members("controls", name)[0] in problem.controls:
         return problem.with_strategy(controls)
     return problem.with_strategy(None if name == "all" else name)
+
+
+def _marked(text: str) -> str:
+    return text.replace("+", "\0")
 
 
 def with_outcomes(problem: Problem, outcomes: Mapping[str, str]) -> Problem:
@@ -39,7 +44,8 @@ def with_outcomes(problem: Problem, outcomes: Mapping[str, str]) -> Problem:
     if not outcomes:
         return problem
     fields = problem.to_dict()
-    fields["outcomes"] = {**fields.get("outcomes", {}), **outcomes}
+    totalled = {name: groups_of(problem).totalled(text) for name, text in outcomes.items()}
+    fields["outcomes"] = {**fields.get("outcomes", {}), **totalled}
     return build(fields, problem.strategy, origin_of(problem))
 
 
@@ -48,7 +54,7 @@ def listed(given: Any) -> list[Any]:
     if isinstance(given, str):
         items, depth = [""], 0
         for character in given:
-            depth += (character == "(") - (character == ")")
+            depth += (character in "([") - (character in ")]")
             if character == "," and not depth:
                 items.append("")
             else:

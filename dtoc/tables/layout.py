@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from dtoc.errors import InputError, quoted
 from dtoc.tables.cells import Cell, Row, as_text, bare_key, is_missing, is_value, key
-from dtoc.tables.numbers import readings
+from dtoc.tables.numbers import is_number, readings
 from dtoc.tables.periods import is_dated
 
 SEARCHED_ROWS = 200
@@ -56,6 +56,24 @@ def split(rows: Sequence[Row], expect: Sequence[str]) -> tuple[list[str], list[R
     return names, [Row(row.line, [row.cells[i] for i in kept]) for row in body]
 
 
+def headless(rows: Sequence[Row]) -> tuple[list[str], list[Row]] | None:
+    """As `split`, for numbers with no header, between any title and notes. None if there is one."""
+    widest = max((len(row.filled) for row in rows), default=0)
+    body = [row for row in rows if not _is_comment(row)]
+    for end in (0, -1):
+        while widest > 1 and body and len(body[end].filled) == 1:
+            if is_number(body[end].filled[0]):
+                break
+            del body[end]
+    width = max((len(row.cells) for row in body), default=0)
+    grid = [row.cells + [""] * (width - len(row.cells)) for row in body]
+    kept = [i for i in range(width) if any(cells[i] != "" for cells in grid)]
+    if not kept or not all(is_number(grid[0][i]) for i in kept):
+        return None
+    lines = zip(body, grid, strict=True)
+    return [f"column {i + 1}" for i in kept], [Row(r.line, [c[i] for i in kept]) for r, c in lines]
+
+
 def _names(row: Row) -> list[str]:
     names = [" ".join(as_text(cell).split()) for cell in row.cells]
     return [names[0].removeprefix("# "), *names[1:]]  # NumPy writes its header as a comment
@@ -74,6 +92,10 @@ def _header(rows: Sequence[Row], expect: Sequence[str]) -> int:
         return filled >= min(2, widest), counts[index], not valued[index], filled, valued[index + 1]
 
     top = max(range(len(counts)), key=score)
+    if widest == 2 and top and valued[top] and not counts[top] and not valued[top - 1]:
+        above = rows[top - 1]
+        if len(above.cells) == len(rows[top].cells):  # one column has no name, as pandas writes it
+            return top - 1
     if not counts[top] and all(map(is_value, rows[top].filled)):
         raise InputError("has no header; add a first row that names the columns")
     return top

@@ -47,6 +47,10 @@ def readings(text: str) -> dict[str, float]:
     return found
 
 
+def is_number(cell: Cell) -> bool:
+    return isinstance(cell, float) or (isinstance(cell, str) and bool(readings(cell)))
+
+
 def marks_shown(cells: Sequence[Cell]) -> set[str]:
     """The decimal marks that a column proves. One that holds anything but numbers proves none."""
     shown: set[str] = set()

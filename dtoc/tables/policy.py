@@ -21,6 +21,7 @@ def policy_rows(
     off: Mapping[str, float],
     calendar: Calendar,
     overridden: Collection[str] = (),
+    families: Mapping[str, Collection[str]] | None = None,
     *,
     time: str | None = None,
     origin: Any = None,
@@ -28,9 +29,11 @@ def policy_rows(
 ) -> tuple[pd.DataFrame, list[str]]:
     """The controls' columns by time, other than those `overridden`, and any warnings.
 
-    `off` has each control's value for no intervention.
+    `off` has each control's value for no intervention. A column that is named after one of the
+    `families` serves those of its members that have none of their own.
     """
-    controls = list(off)
+    families = families or {}
+    controls = [*off, *families]
     expect = [*(TIME_NAMES if time is None else str(time).split(",")), *controls]
     table = lengthened(read_table(source, expect=expect, **options), controls)
     # Exact names first, so that controls `u` and `U`, or a control `T` and the time, stay apart.
@@ -41,6 +44,8 @@ def policy_rows(
         if name not in columns and (found := table.find_other(taken, name)):
             columns[name] = found
     taken = [*line.stamps.columns, *columns.values()]
+    for family in families.keys() & columns.keys():
+        columns = dict.fromkeys(families[family], columns.pop(family)) | columns
     unused = [name for name in table.columns if name not in taken]
     listed = ", ".join(map(quoted, unused[:10]))
     if not columns:
@@ -53,7 +58,7 @@ def policy_rows(
     notes += _check_times(
         line, anchored=origin is not None or bool(calendar.origin and line.origin)
     )
-    absent = [name for name in controls if name not in columns and name not in overridden]
+    absent = [name for name in off if name not in columns and name not in overridden]
     if absent and unused:  # perhaps a misspelling
         notes.append(f"the policy has no column for {', '.join(absent)} (off); not used: {listed}")
 

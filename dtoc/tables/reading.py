@@ -12,7 +12,7 @@ from dtoc.files import PathLike, read_bytes
 from dtoc.tables.calendar import WEEKS
 from dtoc.tables.cells import as_text
 from dtoc.tables.dates import ORDERS
-from dtoc.tables.layout import split
+from dtoc.tables.layout import headless, split
 from dtoc.tables.numbers import MARKS
 from dtoc.tables.selection import listed, select
 from dtoc.tables.sources import as_cell, decoded, frame_rows, text_rows, workbook_rows
@@ -35,13 +35,14 @@ def read_table(
     weeks: str | None = None,
     missing: Any = None,
     where: Mapping[str, Any] | None = None,
+    bare: bool = False,
 ) -> Table:
     """Read delimited text, an xlsx workbook or a DataFrame. A file's contents tell its kind.
 
     `expect` holds names that the header may have, which help to find it below a title. `decimal`
     (`point` or `comma`), `dates` (`dmy`, `mdy` or `ymd`), `weeks` (`iso` or `mmwr`), `sheet` and
     `encoding` settle what the file itself leaves open. `missing` holds its own marks for a missing
-    value, and `where` the values by which its rows are chosen.
+    value, and `where` the values by which its rows are chosen. With `bare`, numbers need no header.
     """
     if decimal is not None and decimal not in MARKS:
         raise unknown("decimal mark", decimal, ("point", "comma"))
@@ -50,7 +51,7 @@ def read_table(
     if weeks is not None and str(weeks).lower() not in WEEKS:
         raise unknown("system of weeks", weeks, WEEKS)
     table = replace(
-        _read(source, expect, sheet, encoding),
+        _read(source, expect, sheet, encoding, bare),
         decimal=decimal and MARKS[decimal],
         dates=dates,
         weeks=weeks and weeks.lower(),
@@ -60,7 +61,11 @@ def read_table(
 
 
 def _read(
-    source: PathLike | pd.DataFrame, expect: Sequence[str], sheet: str | None, encoding: str | None
+    source: PathLike | pd.DataFrame,
+    expect: Sequence[str],
+    sheet: str | None,
+    encoding: str | None,
+    bare: bool,
 ) -> Table:
     if hasattr(source, "columns"):
         with located("table"):
@@ -83,5 +88,5 @@ def _read(
             text, assumed = decoded(data, encoding)
             rows, separator = text_rows(text, expect)
     with located(name):
-        columns, rows = split(rows, expect)
+        columns, rows = (headless(rows) if bare else None) or split(rows, expect)
     return Table(name, tuple(columns), rows, separator=separator, code_page_assumed=assumed)

@@ -6,7 +6,7 @@ from itertools import chain
 
 from dtoc.algebra import ZERO, Node, symbol
 from dtoc.problem.model import Control
-from dtoc.problem.problem import Problem, model_of
+from dtoc.problem.problem import Problem, entries_of, model_of
 from dtoc.problem.views.equations import model_sections, outcomes_section
 from dtoc.problem.views.flows import flows_of
 from dtoc.problem.views.text import controls_in_use, problem_title
@@ -64,7 +64,7 @@ def flows(problem: Problem) -> Iterator[Block]:
 
 
 def statement(problem: Problem) -> Iterator[Block]:
-    model, fields = model_of(problem), problem.to_dict()
+    model, fields = model_of(problem), entries_of(problem)
     yield from equations([*model_sections(problem), outcomes_section(problem)])
     yield Heading("States, controls and parameters")
     written = {name: model.scope.written(fields["parameters"][name]) for name in model.formulas}

@@ -1,7 +1,7 @@
 """The equations that state a problem, ready for any markup."""
 
 from dtoc.algebra import ZERO, constant, raw, symbol
-from dtoc.problem.problem import Problem
+from dtoc.problem.problem import Problem, entries_of
 from dtoc.problem.scope import FINAL_TIME
 from dtoc.problem.views.statement import Statement
 from dtoc.render.formulas import VERBATIM, Equation, Section
@@ -46,7 +46,7 @@ def model_sections(problem: Problem) -> list[Section]:
 
 
 def outcomes_section(problem: Problem) -> Section:
-    statement, outcomes = Statement(problem), problem.to_dict().get("outcomes", {})
+    statement, outcomes = Statement(problem), entries_of(problem).get("outcomes", {})
     written = {name: statement.written(source) for name, source in outcomes.items()}
     # A definition that only an outcome uses is not among those that the model shows.
     shown = statement.used_definitions()

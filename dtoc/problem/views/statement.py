@@ -5,11 +5,13 @@ from itertools import chain, count
 from typing import NamedTuple
 
 from dtoc.algebra import ZERO, Node, ordered, substitute, symbol, symbols
-from dtoc.problem.lowering import objective_source
+from dtoc.problem.groups import canonical
+from dtoc.problem.indices import REFERENCE
+from dtoc.problem.lowering import NO_OBJECTIVE, objective_source
 from dtoc.problem.model import Control
-from dtoc.problem.parser import FUNCTIONALS, NAME, split_relation
-from dtoc.problem.problem import Problem, model_of
-from dtoc.problem.scope import Source, canonical, has_functional
+from dtoc.problem.parser import FUNCTIONALS, split_relation
+from dtoc.problem.problem import Problem, entries_of, model_of
+from dtoc.problem.scope import Source, has_functional
 from dtoc.problem.views.text import controls_in_use
 
 
@@ -35,7 +37,7 @@ class Statement:
     """Controls that the strategy leaves out are replaced by their `off` values."""
 
     def __init__(self, problem: Problem) -> None:
-        self.model, self._fields = model_of(problem), problem.to_dict()
+        self.model, self._fields = model_of(problem), entries_of(problem)
         model, scope = self.model, self.model.scope
         self.controls = controls_in_use(problem)
         self.off = model.unused
@@ -50,7 +52,8 @@ class Statement:
         states = self._fields["states"].values()
         self.rates = [self.written(entry["rate"]) for entry in states]
         self.initial = [self.written(entry["initial"]) for entry in states]
-        self.objective = self.written(objective_source(self._fields, problem.strategy)[1])
+        source = objective_source(self._fields, problem.strategy)[1]
+        self.objective = ZERO if source is NO_OBJECTIVE else self.written(source)
         self.limits = []
         for constraint in model.constraints:
             left, relation, right = split_relation(constraint.text)
@@ -92,7 +95,7 @@ class Statement:
         A tail that cannot be part of a name is replaced by its number.
         """
         tails = [
-            tail.replace(".", "_") if NAME.fullmatch(f"x{tail}".replace(".", "_")) else str(number)
+            plain if REFERENCE.fullmatch(f"x{(plain := tail.replace('.', '_'))}") else str(number)
             for number, tail in enumerate(tails, 1)
         ]
         if len(set(tails)) < len(tails):

@@ -1,7 +1,7 @@
 """How a problem and its parts are named in summaries and figures."""
 
 from dtoc.problem.model import Control, State
-from dtoc.problem.problem import Problem, model_of
+from dtoc.problem.problem import Problem, has_objective, model_of
 
 
 def problem_title(problem: Problem) -> str:
@@ -13,6 +13,11 @@ def problem_title(problem: Problem) -> str:
 
 def labelled(entry: State | Control) -> str:
     return f"{entry.name}: {entry.label}" if entry.label else entry.name
+
+
+def is_optimised(problem: Problem) -> bool:
+    """Whether there is something to choose, and something to choose it for."""
+    return has_objective(problem) and bool(controls_in_use(problem))
 
 
 def controls_in_use(problem: Problem) -> list[Control]:

@@ -10,9 +10,10 @@ from dtoc.errors import InputError, SolveError, located, quoted, unknown
 from dtoc.frozen import FrozenDict
 from dtoc.numerics.trajectory import broken
 from dtoc.parallel.tasks import Failure, Placement, run_all
-from dtoc.problem import Problem, model_of
+from dtoc.problem import Problem, groups_of, model_of
 from dtoc.problem.baseline import baseline_warnings
 from dtoc.problem.lowering import objective_source
+from dtoc.problem.problem import require_objective
 from dtoc.problem.views.text import controls_in_use
 from dtoc.settings import Progress, Settings
 from dtoc.solution.result import Solution
@@ -135,6 +136,8 @@ def compare(
 
     variants = _variants(problem, strategies)
     rules.check_size(len(variants))
+    for variant in variants.values():
+        require_objective(variant)
     baseline = "none"
     while baseline in variants:
         baseline = f"({baseline})"
@@ -201,7 +204,7 @@ def _measured(
         declared = (*problem.states, *problem.controls, *model.scope.definitions, "tf")
         if chosen.isidentifier() and chosen not in declared:
             raise unknown("outcome", chosen, [*model.outcomes, "objective"])
-        model.scope.check(chosen, "total")
+        model.scope.check(model.scope.groups.totalled(chosen), "total")
     return with_outcomes(problem, {chosen: chosen}), chosen
 
 
@@ -210,7 +213,8 @@ def _variants(problem: Problem, strategies: Any) -> dict[str, Problem]:
     if strategies is None and problem.strategy is not None:
         strategies = [problem.strategy]
     if strategies is None and not problem.strategies:
-        controls = problem.controls
+        gathered = groups_of(problem).gathered("controls", problem.controls)
+        controls = [family.name if family else names[0] for family, names in gathered]
         if len(controls) > MAX_COMBINED:
             raise InputError(
                 f"{len(controls)} controls have too many combinations (the limit is "

@@ -12,6 +12,7 @@ from dtoc.indirect.system import System
 from dtoc.numerics.piecewise import merge_edges
 from dtoc.numerics.resolution import objective_scale
 from dtoc.problem import Array, Problem, model_of, presolved
+from dtoc.problem.problem import require_objective
 from dtoc.settings import Progress, Settings
 from dtoc.solution.result import Solution, curves_of, trajectory_of
 from dtoc.solving import solve
@@ -80,6 +81,7 @@ def crosscheck(
     0.7616
     """
     Settings(tol=tol, elements=elements, degree=degree)
+    require_objective(problem)
     obstacle = System(presolved(model_of(problem))).obstacle()
     for name, given in (("direct", direct), ("fbsm", fbsm)):
         if given is not None and not (isinstance(given, Solution) and given.problem == problem):

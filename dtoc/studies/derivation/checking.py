@@ -19,9 +19,10 @@ from dtoc.algebra import (
 from dtoc.errors import InputError, located, quoted, unknown
 from dtoc.files import PathLike
 from dtoc.problem import FINAL_TIME, TIME
+from dtoc.problem.groups import canonical
 from dtoc.problem.loading import read_toml
 from dtoc.problem.parser import FUNCTIONALS, NAME, parse
-from dtoc.problem.scope import PI, Scope, canonical
+from dtoc.problem.scope import PI, Scope
 from dtoc.render.formulas import number_text, to_text
 from dtoc.studies.derivation.differences import differing_terms, same
 from dtoc.studies.derivation.findings import Check, Finding

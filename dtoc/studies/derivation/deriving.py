@@ -12,7 +12,8 @@ from dtoc.errors import located
 from dtoc.files import PathLike, plain, save_outputs, to_json
 from dtoc.frozen import FrozenDict
 from dtoc.pickling import stored
-from dtoc.problem import Problem, model_of, origin_of
+from dtoc.problem import Problem, origin_of
+from dtoc.problem.problem import require_objective
 from dtoc.render.formulas import equation_text, to_text
 from dtoc.studies.derivation.checking import check_system
 from dtoc.studies.derivation.findings import Check
@@ -58,7 +59,7 @@ def derive(problem: Problem) -> Derivation:
     >>> system.controls["u"]
     'min(2, max(-2, -lambda_x/2))'
     """
-    model_of(problem)
+    require_objective(problem)
     with located(origin_of(problem)):
         system = conditions_of(problem)
 

@@ -12,6 +12,7 @@ from dtoc.algebra import symbol
 from dtoc.errors import DtocError, InputError, SolveError, quoted, unknown
 from dtoc.pickling import stored
 from dtoc.problem import Array
+from dtoc.problem.radius import refuse_moving_radius
 from dtoc.solution.simulation import control_levels
 from dtoc.studies.epidemic.continuation import LENGTH, Axis, Curve, Point
 from dtoc.studies.epidemic.disease_free import disease_free, disease_free_after
@@ -90,6 +91,7 @@ def axis_for(system: System, name: str, lower: float | None, upper: float | None
     controls = {control.name: control for control in model.controls}
     if name not in [*model.parameters, *controls]:
         raise unknown("parameter or control", name, [*model.parameters, *controls])
+    refuse_moving_radius(model, name)
     if (lower is None) != (upper is None):
         raise InputError(f"{name}: give both ends of the range, or neither")
     if lower is None or upper is None:

@@ -99,7 +99,7 @@ def _series(
 ) -> Series:
     table = line.table
     with located(f"observe {column}"):
-        form, node = _expression(model, expression)
+        form, node = _expression(model, model.scope.groups.totalled(expression))
         if not form and any(part.op == "integral" for part in ordered([node])):
             if counts:
                 raise InputError(

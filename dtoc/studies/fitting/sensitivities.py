@@ -24,7 +24,7 @@ from dtoc.algebra import (
 )
 from dtoc.errors import InputError
 from dtoc.numerics.integration import LSODA_LOCK, IntegrationError
-from dtoc.problem import FINAL_TIME, TIME, Array, Problem, model_of
+from dtoc.problem import FINAL_TIME, TIME, Array, Problem, entries_of, model_of
 from dtoc.solution.simulation import control_levels
 from dtoc.studies.fitting.unknowns import Unknown
 
@@ -46,6 +46,7 @@ class Predictor:
         controls: Mapping[str, float | str],
     ) -> None:
         model = model_of(problem)
+        controls = model.scope.groups.spread("controls", controls)
         self.evaluations = 0
         self.estimated = {entry.key for entry in unknowns}
         self.model, self.count = model, len(unknowns)
@@ -102,7 +103,7 @@ class Predictor:
         self, problem: Problem, controls: Mapping[str, float | str]
     ) -> tuple[Array, dict[Node, Node]]:
         """The given controls' windows, and each control as a switch from off to its level."""
-        model, fields = self.model, problem.to_dict()
+        model, fields = self.model, entries_of(problem)
         numbers = dict(zip(problem.controls, control_levels(model, controls), strict=True))
         levels, windows = {}, []
         for control in model.controls:  # as written, since it may follow an estimated parameter

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 from dtoc.algebra import evaluate, symbol
 from dtoc.errors import InputError, located, quoted, unknown
 from dtoc.problem import Model
-from dtoc.problem.scope import canonical
+from dtoc.problem.groups import canonical
+from dtoc.problem.radius import refuse_moving_radius
 
 
 class Unknown(NamedTuple):
@@ -27,9 +28,13 @@ def read_unknowns(
         raise InputError(f"estimate: expected a list of names, not {quoted(estimate)}")
     found: dict[str, Unknown] = {}
     starts = {}
-    for name in [estimate] if isinstance(estimate, str) else estimate:
+    with located("estimate"):
+        given = [estimate] if isinstance(estimate, str) else estimate
+        wanted = [(name, member) for name in given for member in _members(model, str(name))]
+    for name, member in wanted:
         with located("estimate"):
-            entry = _default(model, str(name))
+            entry = _default(model, member)
+            refuse_moving_radius(model, entry.key)
             if entry.key in found:
                 raise InputError(f"{quoted(name)} is given twice")
         found[entry.key] = entry
@@ -43,10 +48,10 @@ def read_unknowns(
 
     for name, pair in bounds.items():
         with located(f"bounds of {name}"):
-            key = _default(model, str(name)).key
-            if key not in found:
+            keys = [_default(model, member).key for member in _members(model, str(name))]
+            if found.keys().isdisjoint(keys):
                 raise InputError("it is not among those estimated")
-            found[key] = _bounded(model, found[key], pair)
+            found |= {key: _bounded(model, found[key], pair) for key in keys if key in found}
     for key, entry in found.items():
         start = min(max(starts.get(key, entry.start), entry.lower), entry.upper)
         if start != starts.get(key, start):
@@ -60,6 +65,14 @@ def read_unknowns(
             raise InputError(f"estimate {entry.name}: its min and max leave only {start:g}")
         found[key] = entry._replace(start=start)
     return list(found.values())
+
+
+def _members(model: Model, name: str) -> list[str]:
+    """A family's bare name stands for each member, estimated on its own."""
+    groups, state = model.scope.groups, re.sub(r"\.initial$|\(0\)$", "", name)
+    if (members := groups.members("states", state)) != [state]:
+        return [member + name.removeprefix(state) for member in members]
+    return groups.members("parameters", name)
 
 
 def _default(model: Model, name: str) -> Unknown:

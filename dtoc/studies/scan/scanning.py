@@ -10,7 +10,8 @@ from dtoc.files import PathLike
 from dtoc.files.inputs import remembers_inputs
 from dtoc.numerics.trajectory import broken
 from dtoc.parallel.tasks import Failure, Placement, run_all
-from dtoc.problem import Problem, model_of
+from dtoc.problem import Problem, groups_of, model_of
+from dtoc.problem.problem import require_objective
 from dtoc.settings import Progress, Settings
 from dtoc.solution.simulation import control_levels, simulate
 from dtoc.solving import solve, solver_of
@@ -216,8 +217,9 @@ class _Work:
         problem, values = self.problem, dict(zip(self.names, point, strict=True))
         if self.strategy_axis is not None:
             problem = under(problem, str(values.pop(self.strategy_axis)))
-        held = [name for name in problem.controls if name in values and self.compute != "solve"]
-        controls = self.controls | {name: values.pop(name) for name in held}
+        groups, known = groups_of(problem), problem.controls if self.compute != "solve" else ()
+        held = [name for name in values if groups.members("controls", name)[0] in known]
+        controls = groups.spread("controls", self.controls | {n: values.pop(n) for n in held})
         if values:
             problem = problem.with_parameters(values)
         if self.strategy_axis is not None:
@@ -227,9 +229,11 @@ class _Work:
 
     def check(self, points: Sequence[Point]) -> None:
         """Refuse at once what is wrong at every point, such as a misspelt name."""
+        if self.compute == "solve" and self.strategy_axis is None:
+            require_objective(self.problem)
         if self.compute == "r0" and model_of(self.problem).epidemic is None:
             raise InputError("R0 needs an [epidemic] section that gives new_infections")
-        for name, value in self.controls.items():
+        for name, value in groups_of(self.problem).spread("controls", self.controls).items():
             if name not in self.problem.controls:
                 raise unknown("control", name, self.problem.controls)
             if isinstance(value, str):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dtoc.problem.parser import NAME
+from dtoc.problem.indices import NAME
 from dtoc.render.text import Figures, aligned, note_lines, number
 from dtoc.studies.epidemic.analysis import Analysis
 

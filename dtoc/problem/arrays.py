@@ -1,0 +1,141 @@
+"""Sets, vectors and matrices as users give them, made into the plain lists that a problem keeps."""
+
+import math
+import numbers
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from dtoc.errors import InputError, located, quoted, unknown
+from dtoc.problem.expansion import MAX_PARAMETERS, ranges, sets_of
+from dtoc.problem.fields import MAX_ENTRIES
+from dtoc.problem.indices import NAME
+from dtoc.tables.arrays import Axis, read_array, read_labels
+from dtoc.tables.cells import as_text, tidy
+
+_READER_KEYS = ("table", "column", "where", "sheet", "decimal", "encoding")
+_MAX_INDICES = 8
+
+
+def with_arrays(fields: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
+    """`fields` with no table in them. Paths are relative to `folder`."""
+    result = dict(fields)
+    if not isinstance(fields.get("sets"), Mapping):
+        return result
+    result["sets"] = {}
+    for name, given in fields["sets"].items():
+        with located(f"sets.{name}"):
+            if not NAME.fullmatch(str(name)):
+                raise InputError("a name is a letter followed by letters, digits or underscores")
+            result["sets"][name] = _set(given, folder)
+    groups = sets_of(result)
+    if isinstance(fields.get("parameters"), Mapping):
+        result["parameters"] = dict(fields["parameters"])
+        for key, given in fields["parameters"].items():
+            with located(f"parameters.{key}"):
+                places = ranges(str(key), groups)
+                axes = [Axis(place[1], groups.labels[place[1]]) for place in places if place]
+                if len(axes) > _MAX_INDICES:
+                    raise InputError(f"has more than the limit of {_MAX_INDICES} indices")
+                if (count := math.prod(len(axis.labels) for axis in axes)) > MAX_PARAMETERS:
+                    raise InputError(
+                        f"makes {count:,} parameters, more than the limit of {MAX_PARAMETERS:,}"
+                    )
+                if axes and not isinstance(given, str | numbers.Real):
+                    result["parameters"][key] = _array(given, axes, folder)
+                elif places and not axes and isinstance(given, Mapping | list):
+                    raise InputError(f"takes one number; the sets are {', '.join(groups.labels)}")
+    return result
+
+
+def _set(given: Any, folder: Path) -> int | list[str]:
+    if isinstance(given, numbers.Integral) and not isinstance(given, bool):
+        if not 1 <= int(given) <= MAX_ENTRIES:
+            raise InputError(f"needs from 1 to the limit of {MAX_ENTRIES:,} members, not {given}")
+        return int(given)
+    if isinstance(given, Mapping) or hasattr(given, "columns"):
+        given = read_labels(**_options(given, folder, _READER_KEYS))
+    given = given.tolist() if hasattr(given, "tolist") else given
+    if not isinstance(given, list | tuple | range):
+        raise InputError(
+            f"expected a list of labels, a count or {{ table, column }}, not {quoted(given)}"
+        )
+    _set(len(given), folder)
+    labels: dict[str, str] = {}
+    for item in given:
+        if isinstance(item, bool) or not isinstance(item, str | numbers.Real):
+            raise InputError(f"expected a label, not {quoted(item)}")
+        label = _label(item)
+        if not label or not label.isprintable() or ("'" in label and '"' in label):
+            raise InputError(
+                f"{quoted(label)} cannot be a label: it needs printable text, with at most one "
+                "kind of quotation mark"
+            )
+        if tidy(label) in labels:
+            raise InputError(f"the label {quoted(label)} stands twice")
+        labels[tidy(label)] = label
+    return list(labels.values())
+
+
+def _label(item: Any) -> str:
+    return as_text(item) if isinstance(item, float) else " ".join(str(item).split())
+
+
+def _options(given: Any, folder: Path, keys: Sequence[str]) -> dict[str, Any]:
+    options = dict(given) if isinstance(given, Mapping) else {"table": given}
+    for key, value in options.items():
+        if key not in keys:
+            raise unknown("key", key, keys)
+        if key in ("column", "sheet", "decimal", "encoding"):
+            options[key] = str(value)
+    if "table" not in options:
+        raise InputError('needs a table, as in { table = "ages.csv" }')
+    if isinstance(options["table"], str | os.PathLike):
+        options["table"] = folder / str(options["table"]).replace("\\", "/")
+    return options
+
+
+def _array(given: Any, axes: Sequence[Axis], folder: Path) -> list[Any]:
+    if hasattr(given, "to_frame"):  # a Series
+        given = given.to_frame("value")
+    if isinstance(given, Mapping) and "values" in given:
+        if extra := given.keys() - {"values", "default"}:
+            raise unknown("key", min(extra), ("values", "default"))
+        return _nested(given["values"], axes, given.get("default"))
+    if isinstance(given, Mapping) and "table" not in given:
+        raise InputError("needs a table or values, as in { values = { young = 1 }, default = 0 }")
+    if isinstance(given, Mapping) or hasattr(given, "columns"):
+        options = _options(given, folder, (*_READER_KEYS, "labels", "default"))
+        if not isinstance(options["table"], list | tuple) and not hasattr(options["table"], "flat"):
+            return read_array(axes=axes, **options)
+        given = options["table"]
+    return _nested(given, axes, None)
+
+
+def _nested(given: Any, axes: Sequence[Axis], default: Any) -> Any:
+    """Lists by position, or tables by label, as lists in the order of the sets."""
+    given = given.tolist() if hasattr(given, "tolist") else given
+    if not axes:
+        if isinstance(given, list | tuple | Mapping):
+            raise InputError(f"expected a number, not {quoted(given)}; the key has no more sets")
+        return given
+    (name, labels), inner = axes[0], axes[1:]
+    if isinstance(given, Mapping):
+        found = {axes[0].find(_label(label)): item for label, item in given.items()}
+        if len(found) < len(given):
+            raise InputError("a label stands twice")
+        if default is None and (missing := [label for label in labels if label not in found]):
+            raise InputError(f"has no value for {quoted(missing[0])}; give one, or a default")
+        given = [found.get(label, {} if inner else default) for label in labels]
+    if not isinstance(given, list | tuple) or len(given) != len(labels):
+        got = len(given) if isinstance(given, list | tuple) else quoted(given)
+        kind = "rows" if inner else "values"
+        raise InputError(f"needs {len(labels)} {kind}, one for each of {name}, not {got}")
+    rows = []
+    for label, item in zip(labels, given, strict=True):
+        if inner or not isinstance(item, float):
+            with located(quoted(label)):
+                item = _nested(item, inner, default)
+        rows.append(item)
+    return rows

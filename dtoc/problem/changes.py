@@ -1,0 +1,88 @@
+"""What `with_parameters` does to a problem's fields, for each kind of name."""
+
+import copy
+from typing import Any
+
+from dtoc.errors import InputError, quoted, unknown
+from dtoc.problem.expansion import Expansion, covered
+from dtoc.problem.fields import CONTROL_KEYS, STATE_KEYS
+from dtoc.problem.groups import canonical
+from dtoc.problem.indices import split_member
+from dtoc.problem.model import Model
+from dtoc.problem.parser import split_relation
+from dtoc.problem.radius import radii
+
+_KEYS = {"states": STATE_KEYS, "controls": CONTROL_KEYS}
+
+
+class Changes:
+    """Edits `fields`, a copy of those that gave `expansion` and `model`."""
+
+    def __init__(self, fields: dict[str, Any], expansion: Expansion, model: Model) -> None:
+        self.fields, self.model = fields, model
+        self.written, self.groups = expansion.fields, expansion.groups
+        computed = radii(self.groups, model.parameters)
+        self.parameters = {canonical(p): p for p in model.parameters if p not in computed}
+
+    def set(self, name: str, value: Any) -> None:
+        owner, _, key = name.rpartition(".")
+        parameter = self.parameters.get(canonical(name), name)
+        sections = [section for section in _KEYS if self.has(section, owner)]
+        if family := self.groups.family("parameters", name):
+            for each in self.keys("parameters", name):
+                if each != family.key:
+                    del self.fields["parameters"][each]
+            self.fields["parameters"][family.key] = value
+        elif canonical(self.groups.members("parameters", parameter)[0]) in self.parameters:
+            self.fields["parameters"][self.keys("parameters", parameter)[0]] = value
+        elif name == "horizon":
+            self.fields["horizon"] = value
+        elif key == "limit" and self.has("constraints", owner):
+            table, member = self.fields["constraints"], self.groups.members("constraints", owner)[0]
+            for each in self.keys("constraints", owner):
+                family = self.groups.family("constraints", split_member(each)[0])
+                member = next(iter(covered(each, family, self.groups))) if family else member
+                table[each] = self.with_limit(member, table[each], value)
+        elif sections or owner == "*":
+            section = sections[0] if sections else "controls"
+            if key not in _KEYS[section]:
+                raise InputError(f"{name}: {unknown('key', key, _KEYS[section])}")
+            for each in self.keys(section, owner) if sections else self.fields.get(section, {}):
+                self.fields[section][each][key] = value
+        elif self.has("states", name) or self.has("controls", name):
+            example = f"{name}.initial" if self.has("states", name) else f"{name}.max"
+            raise InputError(f"{quoted(name)} is not a parameter (did you mean {example!r}?)")
+        elif name in ("origin", "time_unit"):
+            self.fields[name] = value
+        else:
+            dotted = [f"{state.name}.initial" for state in self.model.states]
+            dotted += [f"{c.name}.{k}" for c in self.model.controls for k in CONTROL_KEYS]
+            dotted += [f"{each}.limit" for each in self.written.get("constraints", {})]
+            gathered = self.groups.gathered("parameters", self.parameters.values())
+            known = [family.name if family else names[0] for family, names in gathered]
+            raise unknown("parameter", name, [*known, "horizon", *dotted * bool(owner)])
+
+    def has(self, section: str, name: str) -> bool:
+        return self.groups.members(section, name)[0] in self.written.get(section, {})
+
+    def keys(self, section: str, name: str) -> list[str]:
+        """Those of a whole family; or that of one entry, which a member gets if it has none."""
+        table, member = self.fields[section], self.groups.members(section, name)[0]
+        if (family := self.groups.owner(section, member)) is None:
+            return [name]
+        keys = [key for key in table if canonical(split_member(key)[0]) == canonical(family.name)]
+        if self.groups.family(section, name):
+            return keys
+        for key in keys:
+            if key != family.key and [*covered(key, family, self.groups)] == [member]:
+                return [key]
+        table[family.reference(member)] = copy.copy(self.written[section][member])
+        return [family.reference(member)]
+
+    def with_limit(self, member: str, text: str, value: Any) -> str:
+        left, relation, right = split_relation(text)
+        constraint = next(c for c in self.model.constraints if c.name == member)
+        scope = self.model.scope
+        if scope.expand(scope.written(split_relation(constraint.text)[0])) is constraint.limit:
+            return f"{value} {relation} {right}"
+        return f"{left} {relation} {value}"
