@@ -27,30 +27,31 @@ def age_structured(groups: int) -> dtoc.Problem:
     contacts *= R0 / INFECTIOUS_DAYS / np.abs(np.linalg.eigvals(contacts)).max()
     admitted = 0.004 * np.exp(ages / 22)
 
-    each = range(groups)
-    parameters = {"sigma": 0.25, "gamma": 1 / INFECTIOUS_DAYS, "capacity": 4000, "effort": 2e-3}
-    definitions = {"occupied": " + ".join(f"h{i}*I{i}" for i in each)}
-    states: dict[str, dict[str, object]] = {}
-    for i in each:
-        parameters |= {f"N{i}": float(POPULATION * shares[i]), f"h{i}": float(admitted[i])}
-        parameters |= {f"c{i}_{j}": float(contacts[i, j]) for j in each}
-        force = " + ".join(f"c{i}_{j}*I{j}/N{j}" for j in each)
-        definitions[f"infections{i}"] = f"(1 - u{i})*S{i}*({force})"
-        states |= {
-            f"S{i}": {"initial": f"0.9999*N{i}", "rate": f"-infections{i}"},
-            f"E{i}": {"initial": f"0.0001*N{i}", "rate": f"infections{i} - sigma*E{i}"},
-            f"I{i}": {"initial": 0, "rate": f"sigma*E{i} - gamma*I{i}"},
-            f"R{i}": {"initial": 0, "rate": f"gamma*I{i}"},
-        }
-    distancing = " + ".join(f"N{i}*u{i}^2" for i in each)
     return dtoc.Problem(
         name=f"age_structured_{groups}",
         description=f"SEIR model with {groups} age groups that share hospital beds",
         horizon=365,
-        minimize=f"integral(occupied + effort*({distancing}))",
-        parameters=parameters,
-        definitions=definitions,
-        states=states,
-        controls={f"u{i}": {"min": 0, "max": 0.8} for i in each},
+        minimize="integral(occupied + effort*sum(N[a]*u[a]^2 for a in age))",
+        sets={"age": groups},
+        parameters={
+            "sigma": 0.25,
+            "gamma": 1 / INFECTIOUS_DAYS,
+            "capacity": 4000,
+            "effort": 2e-3,
+            "N[age]": POPULATION * shares,
+            "h[age]": admitted,
+            "C[age, age]": contacts,
+        },
+        definitions={
+            "occupied": "sum(h[a]*I[a] for a in age)",
+            "infections[a in age]": "(1 - u[a])*S[a]*sum(C[a, b]*I[b]/N[b] for b in age)",
+        },
+        states={
+            "S[a in age]": {"initial": "0.9999*N[a]", "rate": "-infections[a]"},
+            "E[a in age]": {"initial": "0.0001*N[a]", "rate": "infections[a] - sigma*E[a]"},
+            "I[a in age]": {"initial": 0, "rate": "sigma*E[a] - gamma*I[a]"},
+            "R[a in age]": {"initial": 0, "rate": "gamma*I[a]"},
+        },
+        controls={"u[a in age]": {"min": 0, "max": 0.8}},
         constraints={"beds": "occupied <= capacity"},
     )

@@ -21,7 +21,7 @@ class Equation(NamedTuple):
 
     Besides a problem's own operations, the sides may hold `rate(x)` for dx/dt, `at(x, time)`,
     `slope(H, u)` for a partial derivative, `best(u)` for u*, `interval(a, b)`, and `period(e)`
-    for the integral over one period of a held control.
+    for the integral over one period of a held control. `sum(body, index, set)` is a sum over a set.
     """
 
     left: Node
@@ -70,6 +70,13 @@ def wrapped(text: str) -> str:
     return "\n".join(lines).replace("\0", " ")
 
 
+def ends_in_sum(node: Node) -> bool:
+    """Whether a factor after `node` would seem to stand under its sign of summation."""
+    while node.op in ("mul", "neg"):
+        node = node.args[-1]
+    return node.op == "sum"
+
+
 def number_text(value: float) -> str:
     return f"{value:.15g}"
 
@@ -106,6 +113,8 @@ def _text(node: Node, args: list[tuple[str, int]]) -> tuple[str, int]:
             return f"{arg(0, PRODUCT)}/{arg(1, POWER)}", PRODUCT
         case "pow":
             return f"{arg(0, ATOM)}^{arg(1, ATOM)}", POWER
+        case "sum":
+            return f"sum({args[0][0]} for {args[1][0]} in {args[2][0]})", ATOM
         case "rate":
             return f"{arg(0, ATOM)}'", ATOM
         case "best":

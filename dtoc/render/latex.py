@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from dtoc.algebra import Node, fold
-from dtoc.render.formulas import ATOM, POWER, PRODUCT, SUM, Equation, as_fraction
+from dtoc.render.formulas import ATOM, POWER, PRODUCT, SUM, Equation, as_fraction, ends_in_sum
 from dtoc.render.latex_text import LETTERS, escape
 from dtoc.render.notation import Notation, scientific
 
@@ -96,7 +96,7 @@ def _whole(text: str, width: float, precedence: int = ATOM) -> _Box:
 
 def _bracketed(inner: _Box, left: str = "(", right: str = ")") -> _Box:
     """Brackets of a fixed size, since those that stretch cannot span lines."""
-    tall = r"\frac" in inner.text or r"\int" in inner.text
+    tall = any(sign in inner.text for sign in (r"\frac", r"\int", r"\sum"))
     size = r"\bigg" if tall else r"\big" if "(" in inner.text else ""
     pieces = (p if p.depth is None else p._replace(depth=p.depth + 2) for p in inner.pieces)
     width = 1.2 if size else 0.7
@@ -154,7 +154,9 @@ def _visit(names: Mapping[str, Notation], node: Node, args: list[_Box]) -> _Box:
         case "neg":
             return _join(_Piece("-", 1.4), arg(0, PRODUCT), precedence=PRODUCT)
         case "mul":
-            return _product(arg(0, PRODUCT), arg(1, PRODUCT))
+            return _product(
+                arg(0, POWER if ends_in_sum(node.args[0]) else PRODUCT), arg(1, PRODUCT)
+            )
         case "div" if max(a.width for a in args) < LINE * 0.6 and r"\frac" not in args[0].text:
             width = max(args[0].width, args[1].width) + 0.6
             return _whole(rf"\frac{{{args[0].text}}}{{{args[1].text}}}", width, PRODUCT)
@@ -178,6 +180,11 @@ def _notated(node: Node, args: list[_Box]) -> _Box:
     operand = first if first.precedence > SUM else _bracketed(first)
     listed = _join(first, *(part for other in args[1:] for part in (comma, other)))
     match node.op:
+        case "sum":
+            over = name(Notation(node.args[2].value))
+            sign = rf"\sum_{{{args[1].text} \in {over}}} "
+            body = _bracketed(first) if first.text[0] == "-" else operand
+            return _join(_Piece(sign, 5), body, precedence=PRODUCT)
         case "rate":
             return _whole(rf"\frac{{d{first.text}}}{{dt}}", first.width + 2)
         case "slope":

@@ -10,7 +10,7 @@ from html import escape
 from typing import NamedTuple
 
 from dtoc.algebra import Node, fold
-from dtoc.render.formulas import ATOM, POWER, PRODUCT, SUM, Equation, as_fraction
+from dtoc.render.formulas import ATOM, POWER, PRODUCT, SUM, Equation, as_fraction, ends_in_sum
 from dtoc.render.notation import Notation, scientific
 
 _WHOLE = 20.0  # letters: what is no wider fits on a phone, and is never cut
@@ -172,7 +172,9 @@ def _visit(names: Mapping[str, Notation], node: Node, args: list[_Box]) -> _Box:
         case "neg":
             return _glue(_MINUS, arg(0, PRODUCT), precedence=PRODUCT)
         case "mul":
-            return _product(arg(0, PRODUCT), arg(1, PRODUCT))
+            return _product(
+                arg(0, POWER if ends_in_sum(node.args[0]) else PRODUCT), arg(1, PRODUCT)
+            )
         case "div" if args[1].width <= 1.3 * _WHOLE:
             if args[0].width <= 1.3 * _WHOLE and not args[0].tall:
                 return _fraction(args[0], args[1])
@@ -196,6 +198,11 @@ def _notated(node: Node, args: list[_Box]) -> _Box:
     d, curly_d, t = _name(Notation("d")), _word("∂"), _name(Notation("t"))
     end = _name(Notation("t", (Notation("f"),)))
     match node.op:
+        case "sum":
+            below = f"<mrow>{args[1].row}<mo>∈</mo>{_word(node.args[2].value).row}</mrow>"
+            sign = _mark(f'<munder><mo movablelimits="false">∑</mo>{below}</munder>', 4, tall=True)
+            loose = first.precedence == SUM or first.negative
+            return _glue(sign, _bracketed(first) if loose else first, precedence=PRODUCT)
         case "rate":
             return _fraction(_glue(d, first), _glue(d, t), ATOM)
         case "slope":

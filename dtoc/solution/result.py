@@ -98,7 +98,8 @@ class Solution:
     method : str
         What made it, such as ``direct``, ``fbsm``, ``textbook`` or ``simulation``.
     objective : float
-        The solver's own figure, or the simulation's; NaN if the problem is infeasible.
+        The solver's own figure, or the simulation's; NaN if the problem is infeasible, or
+        has no objective.
     outcomes : mapping of str to float
         The problem's outcomes, from the replay of the controls.
     certificate : Certificate or None
@@ -235,6 +236,35 @@ class Solution:
         times = self._checked(times)
         values = np.vstack([self._curves[key](times) for key in ("states", "controls")])
         return _frame(times, values, [*self.problem.states, *self.problem.controls])
+
+    def tidy(self, names: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """Give the states and controls in long form, with a column for each set.
+
+        Parameters
+        ----------
+        names : str or sequence of str, optional
+            States, controls, families or members; by default, all.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns ``time``, ``variable``, one for each set, and ``value``. A label is
+            text, and is empty where a variable does not run over that set.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown.
+
+        Examples
+        --------
+        >>> import dtoc
+        >>> list(dtoc.simulate(dtoc.load("vaccines")).tidy("I").columns)
+        ['time', 'variable', 'age', 'value']
+        """
+        from dtoc.solution.views.families import tidy_table
+
+        return tidy_table(self, names)
 
     def evaluate(self, expression: str, times: Sequence[float] | Array | None = None) -> Any:
         """Compute an expression along the solution.

@@ -16,6 +16,7 @@ from dtoc.numerics.trajectory import broken
 from dtoc.problem import FINAL_TIME, TIME, Array, Model, Problem, model_of
 from dtoc.problem.baseline import baseline_warnings
 from dtoc.problem.problem import has_objective
+from dtoc.render.text import listed
 from dtoc.solution.assembly import from_trajectory
 from dtoc.solution.result import Solution, curves_of
 from dtoc.status import Status
@@ -95,7 +96,7 @@ def simulate(
             f"controls: expected a dict, a DataFrame or a Solution, not {quoted(controls)}"
         )
     trajectory = integrate(model, _policy(model, names, given))
-    breaks = ", ".join(map(repr, broken(trajectory.violations)))
+    breaks = listed([*map(repr, broken(trajectory.violations))])
     remarks = [f"the policy breaks {breaks}"] * bool(breaks)
     remarks += ["the objective is not a finite number"] * (not np.isfinite(trajectory.objective))
     objective = trajectory.objective + trajectory.offset if has_objective(problem) else np.nan

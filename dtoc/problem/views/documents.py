@@ -1,14 +1,17 @@
 """A problem as HTML, and as a report's blocks: its flows, its equations and its numbers."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
+from typing import Any
 
 from dtoc.algebra import ZERO, Node, symbol
 from dtoc.problem.model import Control
-from dtoc.problem.problem import Problem, entries_of, model_of
+from dtoc.problem.problem import Problem, groups_of, model_of
 from dtoc.problem.views.equations import model_sections, outcomes_section
 from dtoc.problem.views.flows import flows_of
+from dtoc.problem.views.indexed import Indexed
+from dtoc.problem.views.one_group import one_group
 from dtoc.problem.views.text import controls_in_use, problem_title
 from dtoc.render.blocks import (
     Block,
@@ -23,22 +26,32 @@ from dtoc.render.blocks import (
 from dtoc.render.formulas import Equation, Section, notations_in
 from dtoc.render.html import fragment
 from dtoc.render.notation import Notation
+from dtoc.render.text import Figures, listed, prose
 
 
 def flows(problem: Problem) -> Iterator[Block]:
     from dtoc.problem.views.diagram import MOST_FLOWS, MOST_STATES, flow_figure
 
-    model, found = model_of(problem), flows_of(problem)
+    model, sets = model_of(problem), groups_of(problem).sets
     horizon, used = model.horizon, controls_in_use(problem)
     span = f"a free final time from {horizon.lower:g} to {horizon.upper:g}"
     yield Paragraph(
         f"The model has {counted(len(model.states), 'state')} and {counted(len(used), 'control')} "
         f"in use, and runs from t = 0 to {span if horizon.free else f'{horizon.upper:g}'}."
     )
-    if len(model.states) > MOST_STATES or len(found) > MOST_FLOWS:
+    for name, labels in sets:
+        yield Paragraph(
+            f"The set {name} has {counted(len(labels), 'member')}: {listed(labels, 30)}."
+        )
+    problem = one_group(problem) if sets else problem
+    large = len(problem.states) > MOST_STATES
+    found = [] if sets and large else flows_of(problem)
+    if large or len(found) > MOST_FLOWS:
         yield Paragraph("It is too large for a legible flow diagram.")
     elif any(flow.drivers or (flow.source and flow.target) for flow in found):
         keys = {
+            "A set's name stands for any one of its members.": len(problem.states)
+            < len(model.states),
             "Infected states are amber.": model.epidemic,
             "Blue arrows name the controls that act on them.": any(f.controls for f in found),
             "A dashed arrow is production, which takes nothing from its source.": any(
@@ -52,6 +65,8 @@ def flows(problem: Problem) -> Iterator[Block]:
         yield Sketch("flows", caption, lambda narrow: flow_figure(problem, found, narrow))
     else:
         return
+    if sets:  # with one group, the sums in the rates would show one term
+        return
     names = _notations(problem, *(flow.rate for flow in found))
 
     def end(state: str | None) -> object:
@@ -64,34 +79,50 @@ def flows(problem: Problem) -> Iterator[Block]:
 
 
 def statement(problem: Problem) -> Iterator[Block]:
-    model, fields = model_of(problem), entries_of(problem)
+    model = model_of(problem)
     yield from equations([*model_sections(problem), outcomes_section(problem)])
     yield Heading("States, controls and parameters")
-    written = {name: model.scope.written(fields["parameters"][name]) for name in model.formulas}
-    names = _notations(problem, *written.values())
-    states = [
-        (formula(state.symbol, names), state.label, float(value))
-        for state, value in zip(model.states, model.initial, strict=True)
-    ]
+    groups, indexed = groups_of(problem), Indexed(problem)
+    written = {
+        entry.members[0]: indexed.written(entry.value)
+        for entry in indexed.entries("parameters")
+        if entry.members[0] in model.formulas
+        and isinstance(entry.value, str)
+        and not entry.replaces
+    }
+    titles = {f.title: symbol(f.title) for f in groups.families}
+    names = _notations(problem, *written.values(), *titles.values())
+
+    def lines(section: str, values: Mapping[str, Any]) -> Iterator[tuple[Any, str, list[Any]]]:
+        """For each family or lone entry: its name, its first member, and all its values."""
+        for family, members in groups.gathered(section, values):
+            shown = symbol(family.title if family else members[0])
+            yield formula(shown, names), members[0], [values[member] for member in members]
+
+    labels = {state.name: state.label for state in model.states}
+    initial = dict(zip(labels, model.initial.tolist(), strict=True))
+    states = [(name, labels[first], _span(each)) for name, first, each in lines("states", initial)]
     yield trimmed(
         Table("states", "States.", states, ["state", "meaning", "initial value"], 10, True)
     )
     used = controls_in_use(problem)
-    offs = [c.off if any(other.off for other in used) else None for c in used]
     controls = [
-        (formula(c.symbol, names), c.label, _bound(c.lower), _bound(c.upper), off, _timing(c))
-        for c, off in zip(used, offs, strict=True)
+        (
+            name,
+            each[0].label,
+            _span([_bound(c.lower) for c in each]),
+            _span([_bound(c.upper) for c in each]),
+            _span([c.off for c in each]) if any(other.off for other in used) else None,
+            "; or ".join(dict.fromkeys(map(_timing, each))),
+        )
+        for name, _, each in lines("controls", {c.name: c for c in used})
     ]
     if controls:
         headings = ["control", "meaning", "min", "max", "off", "timing"]
         yield trimmed(Table("controls", "Controls in use.", controls, headings))
     parameters = [
-        (
-            formula(symbol(name), names),
-            float(value),
-            formula(written[name], names) if name in written else "",
-        )
-        for name, value in model.parameters.items()
+        (name, _span(each), formula(written[first], names) if first in written else "")
+        for name, first, each in lines("parameters", model.parameters)
     ]
     if parameters:
         headings = ["parameter", "value", "formula"]
@@ -104,8 +135,17 @@ def counted(count: int, noun: str) -> str:
 
 def _notations(problem: Problem, *formulas: Node) -> dict[str, Notation]:
     model = model_of(problem)
-    sides = [*model.x, *model.u, *model.p, *formulas]
+    sides = [leaf for leaf in (*model.x, *model.u, *model.p) if "[" not in leaf.value]
+    sides += formulas
     return notations_in([Section("", [Equation(side, "=", ZERO) for side in sides])])
+
+
+def _span(values: Sequence[float | None]) -> float | str | None:
+    """The one value that a family's members have, or else their range."""
+    known = sorted({float(value) for value in values if value is not None})
+    if len(known) > 1:
+        return Figures(f"{prose(known[0], 4)} to {prose(known[-1], 4)}")
+    return known[0] if known else None
 
 
 def _bound(value: float) -> float | None:

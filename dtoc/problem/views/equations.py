@@ -1,16 +1,52 @@
 """The equations that state a problem, ready for any markup."""
 
-from dtoc.algebra import ZERO, constant, raw, symbol
-from dtoc.problem.problem import Problem, entries_of
+from dtoc.algebra import ZERO, Node, constant, raw, symbol
+from dtoc.problem.lowering import objective_source
+from dtoc.problem.problem import Problem, entries_of, groups_of, has_objective, model_of
 from dtoc.problem.scope import FINAL_TIME
+from dtoc.problem.views.indexed import Indexed
+from dtoc.problem.views.indexed_equations import bounds_and_limits, stated
 from dtoc.problem.views.statement import Statement
 from dtoc.render.formulas import VERBATIM, Equation, Section
+
+_Parts = tuple[Node, Node, list[Equation], list[Equation], list[Equation]]
+"""The objective's name and formula, the rates, the initial values, and bounds and constraints."""
 
 
 def model_sections(problem: Problem) -> list[Section]:
     """The problem as its author wrote it. This derives nothing."""
+    model = model_of(problem)
+    horizon, grouped = model.horizon, bool(groups_of(problem).families)
+    name, objective, rates, initial, limits = (_by_family if grouped else _by_member)(problem)
+    span = raw("interval", constant(horizon.lower), constant(horizon.upper))
+    aims = [Equation(name, "=", objective)] * has_objective(problem)
+    aims.append(Equation(FINAL_TIME, *(("in", span) if horizon.free else ("=", span.args[0]))))
+    sense = "Minimise" if model.sense > 0 else "Maximise"
+    sections = [
+        Section(sense if has_objective(problem) else "Horizon", aims),
+        Section("State equations", rates),
+        definitions_section(problem),
+        Section("Initial states", initial),
+        Section("Bounds and constraints", limits),
+    ]
+    return [section for section in sections if section.equations]
+
+
+def _by_family(problem: Problem) -> _Parts:
+    indexed = Indexed(problem)
+    source = objective_source(indexed.fields, problem.strategy)[1]
+    return (
+        symbol(f"{VERBATIM}objective" if "J" in indexed.declared else "J"),
+        indexed.written(source) if has_objective(problem) else ZERO,
+        stated(problem, "states", "rate"),
+        stated(problem, "states", "initial"),
+        bounds_and_limits(problem),
+    )
+
+
+def _by_member(problem: Problem) -> _Parts:
     statement = Statement(problem)
-    model, horizon = statement.model, statement.model.horizon
+    model = statement.model
     rates = [
         Equation(raw("rate", x), "=", f) for x, f in zip(model.x, statement.rates, strict=True)
     ]
@@ -29,23 +65,13 @@ def model_sections(problem: Problem) -> list[Section]:
             bounds.append(Equation(control.symbol, "in", raw("interval", lower, upper)))
         elif (bound := lower or upper) is not None:
             bounds.append(Equation(control.symbol, ">=" if lower else "<=", bound))
-    span = raw("interval", constant(horizon.lower), constant(horizon.upper))
     (name,) = statement.fresh(["J", "Objective"], [""])
-    objective = [
-        Equation(name, "=", statement.objective),
-        Equation(FINAL_TIME, *(("in", span) if horizon.free else ("=", span.args[0]))),
-    ]
-    sections = [
-        Section("Minimise" if model.sense > 0 else "Maximise", objective),
-        Section("State equations", rates),
-        definitions_section(problem),
-        Section("Initial states", initial),
-        Section("Bounds and constraints", bounds + limits),
-    ]
-    return [section for section in sections if section.equations]
+    return name, statement.objective, rates, initial, bounds + limits
 
 
 def outcomes_section(problem: Problem) -> Section:
+    if groups_of(problem).families:
+        return Section("Outcomes", stated(problem, "outcomes"))
     statement, outcomes = Statement(problem), entries_of(problem).get("outcomes", {})
     written = {name: statement.written(source) for name, source in outcomes.items()}
     # A definition that only an outcome uses is not among those that the model shows.
@@ -57,5 +83,7 @@ def outcomes_section(problem: Problem) -> Section:
 
 
 def definitions_section(problem: Problem) -> Section:
+    if groups_of(problem).families:
+        return Section("Definitions", stated(problem, "definitions"))
     used = Statement(problem).used_definitions()
     return Section("Definitions", [Equation(name, "=", body) for name, body in used.items()])

@@ -1,7 +1,7 @@
 """A solution as HTML, as a folder of files, and as the blocks of a report's sections."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -11,7 +11,8 @@ from dtoc.files import PathLike, save_outputs, to_csv
 from dtoc.files.paths import as_folder
 from dtoc.numerics.certificate import CONSTRAINT_ALLOWANCE
 from dtoc.numerics.trajectory import broken
-from dtoc.problem import model_of
+from dtoc.problem import groups_of, model_of
+from dtoc.problem.problem import has_objective
 from dtoc.problem.views.text import controls_in_use, problem_title
 from dtoc.render.blocks import (
     Attachment,
@@ -29,8 +30,14 @@ from dtoc.render.html import fragment
 from dtoc.render.text import listed, prose
 from dtoc.solution.result import Solution
 from dtoc.solution.views import plots
+from dtoc.solution.views.family_blocks import family_sketches, limit_sketches
 from dtoc.solution.views.record import FILE_NAME, is_loaded_from, record_text
-from dtoc.solution.views.text import constraint_state, describe_arcs
+from dtoc.solution.views.text import (
+    constraint_groups,
+    constraint_state,
+    describe_arcs,
+    family_state,
+)
 from dtoc.solution.views.unlisted import TABLES, command_of, saved_solutions
 from dtoc.status import Status
 
@@ -63,9 +70,20 @@ def solution_files(solution: Solution) -> dict[str, str | bytes]:
     """Each file's name and contents."""
     return {
         **{f"{name}.csv": to_csv(getattr(solution, name)) for name in TABLES},
+        **_tidy_file(solution),
         "solution.png": render(plots.solution_figure(solution)),
         FILE_NAME: record_text(solution),
     }
+
+
+def _tidy_file(solution: Solution) -> dict[str, str]:
+    grouped = groups_of(solution.problem).families
+    return {"tidy.csv": to_csv(solution.tidy(), index=False)} if grouped else {}
+
+
+def _alone(solution: Solution, section: str, names: Sequence[str]) -> list[str]:
+    """Those that belong to no family."""
+    return [name for name in names if not groups_of(solution.problem).owner(section, name)]
 
 
 def policy(solution: Solution, baseline: Solution | None = None) -> Iterator[Block]:
@@ -82,17 +100,22 @@ def policy(solution: Solution, baseline: Solution | None = None) -> Iterator[Blo
     yield Paragraph(headline)
     if solution.status == Status.INACCURATE:
         yield Notice(sentence(f"This policy is not verified: {solution.message}"))
-    yield _outcomes(solution, baseline)
-    if solution.status != Status.SIMULATED:
-        yield from _controls(solution)
+    # Of a model with groups, the first question is who gets what, and its outcomes are many.
+    shown = [*_controls(solution)] if solution.status != Status.SIMULATED else []
+    outcomes = [table] if (table := _outcomes(solution, baseline)).rows else []
+    yield from shown + outcomes if groups_of(solution.problem).families else outcomes + shown
     yield from trajectories(solution, baseline)
     yield Attachment(FILE_NAME, record_text(solution))
     for name in ("states", "controls"):
         yield Attachment(f"tables/{name}_over_time.csv", to_csv(getattr(solution, name)))
+    for name, content in _tidy_file(solution).items():
+        yield Attachment(f"tables/{name}", content)
 
 
 def trajectories(solution: Solution, baseline: Solution | None) -> Iterator[Block]:
-    names = solution.problem.states
+    yield from family_sketches(solution, "states", solution.problem.states, baseline)
+    if not (names := _alone(solution, "states", solution.problem.states)):
+        return
     caption = "The states with and without control" if baseline else "The states"
     if solution.status == Status.SIMULATED:
         caption += " without control"
@@ -109,29 +132,35 @@ def limits(solution: Solution) -> Iterator[Block]:
         return
     binding = [c for c in constraints if solution.binding.get(c.name)]
     prices = {c.name: solution.shadow_prices.get(c.name) for c in constraints}
+    by_name = {c.name: c for c in constraints}
+    rows: list[tuple[Any, ...]] = []
+    said, alone = [], []
+    for family, names in constraint_groups(solution):
+        if family is not None:
+            title, text, state, priced = family_state(solution, family, names)
+            rows.append((title, text, state, priced or (0.0 if solution.shadow_prices else None)))
+            said += [f"{text}, which {state}"] * bool(priced)
+            continue
+        alone.append(c := by_name[names[0]])
+        price = prices[c.name] if c in binding or prices[c.name] is None else 0.0
+        rows.append(
+            ("" if c.name == c.text else c.name, c.text, constraint_state(solution, c), price)
+        )
+        if c in binding and price is not None:
+            said.append(f"{c.text} (shadow price {prose(price, 4)})")
     if solution.shadow_prices:
-        said = [
-            f"{c.text} (shadow price {prose(solution.shadow_prices[c.name], 4)})" for c in binding
-        ]
         yield Finding(f"Binding: {listed(said, 4)}." if said else "No constraint binds.", {})
         yield Paragraph(
             "A shadow price is the change in the optimal objective for each unit by which a limit "
             "is raised; for a limit that holds at all times, raised throughout."
         )
-    rows = [
-        (
-            "" if c.name == c.text else c.name,
-            c.text,
-            constraint_state(solution, c),
-            prices[c.name] if c in binding or prices[c.name] is None else 0.0,
-        )
-        for c in constraints
-    ]
     headings = ["name", "constraint", "state", "shadow price"]
     yield trimmed(Table("limits", "The constraints and their shadow prices.", rows, headings, 4))
+    if groups_of(solution.problem).families:
+        yield from limit_sketches(solution)
     # A state's bound that is never reached is not worth a picture.
     stated = solution.problem.constraints
-    drawn = [c for c in constraints if c.path and (c in binding or c.name in stated)]
+    drawn = [c for c in alone if c.path and (c in binding or c.name in stated)]
     for number, c in enumerate(sorted(drawn, key=lambda c: c not in binding)[:6], 1):
         caption = f"The constraint {c.text}" + ", shaded where it binds" * (c in binding) + "."
         draws = [partial(plots.limit, solution, name=c.name)]
@@ -161,6 +190,8 @@ def certificate(solution: Solution) -> Iterator[Block]:
 
 
 def _headline(solution: Solution, baseline: Solution | None) -> str:
+    if not has_objective(solution.problem):
+        return "The model has no objective, so it is only simulated."
     if solution.status == Status.SIMULATED:
         return f"The simulation gives an objective of {prose(solution.objective)}."
     subject = "The optimal policy" if solution.status == Status.OPTIMAL else "The best policy found"
@@ -177,6 +208,7 @@ def _headline(solution: Solution, baseline: Solution | None) -> str:
 def _outcomes(solution: Solution, baseline: Solution | None) -> Table:
     sides = [solution] if baseline is None else [solution, baseline]
     figures: list[Any] = [("objective", *(side.objective for side in sides))]
+    figures *= has_objective(solution.problem)
     figures += [(name, *(side.outcomes[name] for side in sides)) for name in solution.outcomes]
     if model_of(solution.problem).horizon.free:
         figures.append(("final time", *(side.horizon for side in sides)))
@@ -193,10 +225,14 @@ def _outcomes(solution: Solution, baseline: Solution | None) -> Table:
 
 def _controls(solution: Solution) -> Iterator[Block]:
     names = [control.name for control in controls_in_use(solution.problem)]
+    yield from family_sketches(solution, "controls", names)
+    names = _alone(solution, "controls", names)
     if _MOST_TOGETHER < len(names) <= _MOST_PANELS:
         draws = [partial(plots.control_panel, solution, name) for name in names]
         yield sketch("controls", "The controls over time.", draws, 3, 1.65)
     elif names:
-        yield sketch("controls", "The controls over time.", [partial(plots.controls, solution)])
+        yield sketch(
+            "controls", "The controls over time.", [partial(plots.controls, solution, names=names)]
+        )
     if rows := [(n, describe_arcs(solution.arcs[n])) for n in names if n in solution.arcs]:
         yield Table("arcs", "When each control is at a bound.", rows, ["control", "course"])

@@ -1,6 +1,7 @@
 """Pictures of a solution."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from dtoc.errors import InputError, quoted
-from dtoc.problem import Array, model_of
+from dtoc.problem import Array, groups_of, model_of
 from dtoc.problem.views.text import controls_in_use, labelled, problem_title
 from dtoc.render.canvas import COLOURS, axes_for, literal, new_figure
 from dtoc.render.style import UNCONTROLLED, expect, finish, line_style, one_of
 from dtoc.render.text import prose
 from dtoc.solution.result import Solution, trajectory_of
+from dtoc.solution.views import family_plots
+from dtoc.solution.views.family_blocks import MOST_FAMILIES, is_priced, path_groups
 
 _LOG_RATIO = 50  # peaks this far apart cannot share a linear axis
 _FAR_BOUND = 1000
@@ -54,7 +57,7 @@ def controls(
     """
     check_solution(solution)
     every = model_of(solution.problem).controls
-    chosen = _chosen(every, names, "control")
+    chosen = _chosen(solution, names, "control")
     if names is None:
         chosen = [(every.index(c), c) for c in controls_in_use(solution.problem)]
     ax, table = axes_for(ax), solution.controls[[control.name for _, control in chosen]]
@@ -105,7 +108,7 @@ def states(
     2
     """
     check_solution(solution, baseline)
-    chosen = _chosen(model_of(solution.problem).states, names, "state")
+    chosen = _chosen(solution, names, "state")
     ax = axes_for(ax)
     tables = [s.states[[state.name for _, state in chosen]] for s in (solution, baseline) if s]
     entries = [(ax.plot(tables[0][s.name], **line_style(i))[0], labelled(s)) for i, s in chosen]
@@ -165,7 +168,7 @@ def costates(
     table = solution.costates
     if table.empty:
         raise InputError("this result has no costates, since nothing was optimised")
-    chosen = _chosen(model_of(solution.problem).states, names, "state")
+    chosen = _chosen(solution, names, "state")
     ax, table = axes_for(ax), table[[state.name for _, state in chosen]]
     sizes = table.abs().to_numpy()
     typical, largest = np.median(sizes), sizes.max()
@@ -228,6 +231,8 @@ def solution_figure(solution: Solution) -> Figure:
     used = bool(controls_in_use(solution.problem))
     objective = f", objective {solution.objective:.7g}" if np.isfinite(solution.objective) else ""
     title = f"{problem_title(solution.problem)}: {solution.status}{objective}"
+    if groups_of(solution.problem).families:
+        return family_plots.grouped_figure(title, _grouped_parts(solution))
     figure, axes = stacked(title, 1 + used + len(limits))
     if used:
         controls(solution, axes[0])
@@ -237,6 +242,26 @@ def solution_figure(solution: Solution) -> Figure:
     for ax in axes[:-1]:
         ax.set_xlabel("")
     return figure
+
+
+def _grouped_parts(solution: Solution) -> list[tuple[float, Any]]:
+    """A heat map for each family, lines for the rest, and the worth of each limit that binds."""
+    problem, parts = solution.problem, list[tuple[float, Any]]()
+    used = [control.name for control in controls_in_use(problem)]
+    for section, every, lines in (("controls", used, controls), ("states", problem.states, states)):
+        for family in family_plots.families_in(solution, section, every)[:MOST_FAMILIES]:
+            draw = partial(family_plots.draw_family, solution=solution, family=family)
+            parts.append((family_plots.height_of(family), draw))
+        if alone := [name for name in every if not groups_of(problem).owner(section, name)]:
+            parts.append((3, lambda f, p=lines, n=alone: p(solution, f.subplots(), names=n)))
+    for group, members in [g for g in path_groups(solution) if is_priced(solution, g[1])][
+        :_MOST_LIMITS
+    ]:
+        draw = partial(
+            family_plots.draw_worth, solution=solution, family=group, constraints=members
+        )
+        parts.append((family_plots.height_of(group) - 1 if group else 3, draw))
+    return parts
 
 
 def baseline_figure(optimum: Solution, baseline: Solution) -> Figure:
@@ -298,14 +323,16 @@ def baseline_label(baseline: Solution) -> str:
     return "without control" if idle else "baseline"
 
 
-def _chosen(entries: Sequence[Any], names: Any, kind: str) -> list[tuple[int, Any]]:
+def _chosen(solution: Solution, names: Any, kind: str) -> list[tuple[int, Any]]:
     """Each with its place among them all, so that it has the same colour in every plot."""
+    entries, groups = getattr(model_of(solution.problem), f"{kind}s"), groups_of(solution.problem)
     if names is None:
         return list(enumerate(entries))
     names = [names] if isinstance(names, str) else names
     wanted = list(names) if isinstance(names, Iterable) else []
     if not wanted:
         raise InputError(f"names: expected a {kind}'s name or a list of them, not {quoted(names)}")
+    wanted = [member for name in wanted for member in groups.members(f"{kind}s", str(name))]
     known = [entry.name for entry in entries]
     places = dict.fromkeys(known.index(one_of(kind, str(name), known)) for name in wanted)
     return [(place, entries[place]) for place in places]

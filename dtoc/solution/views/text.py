@@ -5,10 +5,13 @@ from collections.abc import Sequence
 
 from dtoc.numerics.arcs import Arc, ArcKind
 from dtoc.numerics.trajectory import broken
-from dtoc.problem import Constraint, model_of
+from dtoc.problem import Constraint, groups_of, model_of
+from dtoc.problem.groups import Family
+from dtoc.problem.problem import has_objective
 from dtoc.problem.views.text import problem_title
 from dtoc.render.text import aligned, listed, number, printable
 from dtoc.solution.result import Solution
+from dtoc.solution.views.families import course, extremes, member_labels
 from dtoc.status import Status
 
 
@@ -18,13 +21,25 @@ def solution_summary(solution: Solution) -> str:
     if solution.status == Status.INFEASIBLE:
         return lines[0]
 
-    figures = [("objective", f"{solution.objective:.8g}")]
+    figures = [("objective", f"{solution.objective:.8g}")] * has_objective(solution.problem)
     figures += [("final time", f"{solution.horizon:.7g}")] * model.horizon.free
-    figures += [(name, f"{value:.6g}") for name, value in solution.outcomes.items()]
+    for family, names in groups_of(solution.problem).gathered("outcomes", solution.outcomes):
+        values = {name: solution.outcomes[name] for name in names}
+        figures.append(
+            (family.title, extremes(family, values, 6))
+            if family
+            else (names[0], f"{values[names[0]]:.6g}")
+        )
     lines += _section("", figures)
-    used = {n: arcs for n, arcs in solution.arcs.items() if arcs[0].kind != ArcKind.OFF or arcs[1:]}
-    lines += _section("controls", [(name, describe_arcs(arcs)) for name, arcs in used.items()])
-    limits = [(c.name, describe_constraint(solution, c)) for c in model.constraints]
+    used = [n for n, arcs in solution.arcs.items() if arcs[0].kind != ArcKind.OFF or arcs[1:]]
+    lines += _section("controls", control_lines(solution, used))
+    constraints, limits = {c.name: c for c in model.constraints}, []
+    for family, names in constraint_groups(solution):
+        if family is None:
+            limits.append((names[0], describe_constraint(solution, constraints[names[0]])))
+        else:
+            title, text, state, prices = family_state(solution, family, names)
+            limits.append((title, f"{text}: {state}" + f"; shadow price {prices}" * bool(prices)))
     lines += _section("constraints", limits)
     if solution.local_optima:
         optima = [(str(n), f"{s.objective:.8g}") for n, s in enumerate(solution.local_optima, 1)]
@@ -48,6 +63,50 @@ def solution_summary(solution: Solution) -> str:
 
 def _section(heading: str, rows: Sequence[tuple[str, str]]) -> list[str]:
     return ["", *[heading] * bool(heading), *aligned(rows, indent="  ")] if rows else []
+
+
+def control_lines(solution: Solution, names: Sequence[str]) -> list[tuple[str, str]]:
+    """The course of each lone control, and of each family."""
+    return [
+        (family.title, course(solution, family, members))
+        if family
+        else (members[0], describe_arcs(solution.arcs[members[0]]))
+        for family, members in groups_of(solution.problem).gathered("controls", names)
+    ]
+
+
+def constraint_groups(solution: Solution) -> list[tuple[Family | None, list[str]]]:
+    """The constraints by family. The bounds of a family of states count as one too."""
+    model, groups = model_of(solution.problem), groups_of(solution.problem)
+    found = groups.gathered("constraints", solution.problem.constraints)
+    bounds = [c.name.rpartition(".") for c in model.constraints if c.name in model.bound_names]
+    for family, states in groups.gathered("states", dict.fromkeys(state for state, _, _ in bounds)):
+        for key in ("min", "max"):
+            if names := [
+                f"{state}.{key}" for state, _, k in bounds if k == key and state in states
+            ]:
+                found.append((family, names))
+    return found
+
+
+def family_state(
+    solution: Solution, family: Family, names: Sequence[str]
+) -> tuple[str, str, str, str]:
+    """The title and text of a family of constraints, where it binds, and its shadow prices."""
+    fields, title = solution.problem.to_dict()[family.section][family.key], family.title
+    members = {name: name for name in names}
+    if family.section == "states":
+        key = names[0].rpartition(".")[2]
+        members, title = {name: name.rpartition(".")[0] for name in names}, f"{title}.{key}"
+        fields = f"{family.name} {'>=' if key == 'min' else '<='} {fields.get(key, 'its ' + key)}"
+    failing = set(broken(solution.violations))
+    binding = [name for name in names if solution.binding.get(name) and name not in failing]
+    states = []
+    for verb, some in (("broken", [n for n in names if n in failing]), ("binds", binding)):
+        if labels := member_labels(family, [members[name] for name in some]):
+            states.append(f"{verb} in {len(some)} of {len(names)} ({listed(labels, 3)})")
+    prices = {members[n]: price for n in binding if (price := solution.shadow_prices.get(n))}
+    return title, fields, "; ".join(states) or "slack", extremes(family, prices) if prices else ""
 
 
 def describe_arcs(arcs: Sequence[Arc]) -> str:

@@ -14,12 +14,14 @@ from dtoc.frozen import FrozenDict
 from dtoc.pickling import stored
 from dtoc.problem import Problem, origin_of
 from dtoc.problem.problem import require_objective
-from dtoc.render.formulas import equation_text, to_text
+from dtoc.problem.views.equations import definitions_section
+from dtoc.render.formulas import Equation, equation_text, to_text
 from dtoc.studies.derivation.checking import check_system
 from dtoc.studies.derivation.findings import Check
-from dtoc.studies.derivation.pontryagin import Conditions, Law, conditions_of
+from dtoc.studies.derivation.indexed import IndexedConditions, indexed_conditions
+from dtoc.studies.derivation.pontryagin import Law, conditions_of
 from dtoc.studies.derivation.views.documents import latex_document, to_html
-from dtoc.studies.derivation.views.equations import law_equations
+from dtoc.studies.derivation.views.equations import family_law, law_equations
 from dtoc.studies.derivation.views.text import text_document
 
 
@@ -61,20 +63,28 @@ def derive(problem: Problem) -> Derivation:
     """
     require_objective(problem)
     with located(origin_of(problem)):
-        system = conditions_of(problem)
+        system = indexed_conditions(problem) or conditions_of(problem)
+    if isinstance(system, IndexedConditions):
+        states = [entry.symbol.value for entry in system.states]
+        laws = {e.symbol.value: (law, family_law(system, e, law)) for e, law in system.laws}
+        used = {
+            equation.left: equation.right for equation in definitions_section(problem).equations
+        }
+    else:
+        states, used = list(problem.states), system.statement.used_definitions()
+        laws = {law.control.name: (law, law_equations(system, law)) for law in system.laws}
 
     def by_state(nodes: list[Node]) -> FrozenDict[str]:
-        return FrozenDict(zip(problem.states, map(to_text, nodes), strict=True))
+        return FrozenDict(zip(states, map(to_text, nodes), strict=True))
 
-    used = system.statement.used_definitions()
     return Derivation(
         problem=problem,
         hamiltonian=to_text(system.hamiltonian),
         costates=by_state(system.costates),
         adjoints=by_state(system.adjoints),
         transversality=by_state(system.transversality),
-        controls=FrozenDict({law.control.name: _law_text(system, law) for law in system.laws}),
-        slopes=FrozenDict({law.control.name: to_text(law.slope) for law in system.laws}),
+        controls=FrozenDict({name: _law_text(*pair) for name, pair in laws.items()}),
+        slopes=FrozenDict({name: to_text(law.slope) for name, (law, _) in laws.items()}),
         conditions=tuple(" ".join(equation_text(equation).split()) for equation in system.others),
         definitions=FrozenDict({name.value: to_text(body) for name, body in used.items()}),
     )
@@ -85,7 +95,8 @@ def derive(problem: Problem) -> Derivation:
 class Derivation:
     """A problem's optimality system, from `dtoc.derive`.
 
-    Formulas are text in the language of problem files.
+    Formulas are text in the language of problem files. A family has one, under a key such as
+    ``S[a]``, where all its members obey one equation; otherwise each member has its own.
 
     Attributes
     ----------
@@ -240,10 +251,10 @@ class Derivation:
         return f"<Derivation of {self.problem.name!r}>"
 
 
-def _law_text(system: Conditions, law: Law) -> str:
+def _law_text(law: Law, equations: list[Equation]) -> str:
     if law.kind == "formula":
         return to_text(law.clipped)
-    return "; ".join(" ".join(equation_text(e).split()) for e in law_equations(system, law))
+    return "; ".join(" ".join(equation_text(e).split()) for e in equations)
 
 
 def save_derivation(

@@ -1,29 +1,49 @@
 """An optimality system as equations, ready for any markup."""
 
-from dtoc.algebra import ZERO, raw
+from dtoc.algebra import ZERO, Node, raw
 from dtoc.problem import FINAL_TIME, Problem
+from dtoc.problem.views.indexed import Entry
 from dtoc.render.formulas import Equation, Section, number_text, to_text
+from dtoc.studies.derivation.degeneracy import Assumed
+from dtoc.studies.derivation.indexed import IndexedConditions, indexed_conditions
 from dtoc.studies.derivation.pontryagin import Conditions, Law, conditions_of
 
 
 def optimality_sections(problem: Problem) -> list[Section]:
-    system = conditions_of(problem)
-    adjoints = zip(system.costates, system.adjoints, strict=True)
-    ends = []
-    for costate, end in zip(system.costates, system.transversality, strict=True):
-        varies = system.model.scope.varies(system.statement.written_out([end])[0])
-        ends.append(
-            Equation(raw("at", costate, FINAL_TIME), "=", end, "at the final time" * varies)
+    system = indexed_conditions(problem) or conditions_of(problem)
+    if isinstance(system, IndexedConditions):
+        remarks = [entry.remark for entry in system.states]
+        varying = [end is not ZERO for end in system.transversality]
+        laws = [e for entry, law in system.laws for e in family_law(system, entry, law)]
+    else:
+        remarks = [""] * len(system.costates)
+        varying = [
+            *map(system.model.scope.varies, system.statement.written_out(system.transversality))
+        ]
+        laws = [e for law in system.laws for e in law_equations(system, law)]
+    adjoints = zip(system.costates, system.adjoints, remarks, strict=True)
+    ends = [
+        Equation(
+            raw("at", p, FINAL_TIME),
+            "=",
+            end,
+            ", ".join(filter(None, [each, "at the final time" * varies])),
         )
+        for p, end, each, varies in zip(
+            system.costates, system.transversality, remarks, varying, strict=True
+        )
+    ]
     sense = "minimise" if system.model.sense > 0 else "maximise"
     sections = [
         Section(
             f"Hamiltonian, which the controls {sense}",
             [Equation(system.name, "=", system.hamiltonian)],
         ),
-        Section("Adjoint equations", [Equation(raw("rate", p), "=", f) for p, f in adjoints]),
+        Section(
+            "Adjoint equations", [Equation(raw("rate", p), "=", f, each) for p, f, each in adjoints]
+        ),
         Section("Transversality conditions", ends),
-        Section("Optimal controls", [e for law in system.laws for e in law_equations(system, law)]),
+        Section("Optimal controls", laws),
         Section("Further conditions", system.others),
     ]
     return [section for section in sections if section.equations]
@@ -31,14 +51,25 @@ def optimality_sections(problem: Problem) -> list[Section]:
 
 def law_equations(system: Conditions, law: Law) -> list[Equation]:
     """What determines a control, as it is shown."""
-    control, best = law.control, raw("best", law.control.symbol)
+    return _law(system, law, law.control.symbol, system.assumed["controls", law.control.name])
+
+
+def family_law(system: IndexedConditions, entry: Entry, law: Law) -> list[Equation]:
+    """The same for each member of a family."""
+    first, *rest = _law(system, law, entry.symbol, {})
+    return [first._replace(remark="; ".join(filter(None, [entry.remark, first.remark]))), *rest]
+
+
+def _law(
+    system: Conditions | IndexedConditions, law: Law, u: Node, assumed: Assumed
+) -> list[Equation]:
+    control, best = law.control, raw("best", u)
     window = ""
     if control.start > 0 or control.stop < system.model.horizon.upper:
         stop = min(control.stop, system.model.horizon.upper)
         off = f"off ({number_text(control.off)})" if control.off else "off"
         window = f"from time {number_text(control.start)} to {number_text(stop)}"
         window += f", and {off} otherwise"
-    assumed = system.assumed["controls", control.name]
     values = " and ".join(f"{to_text(node)} = {to_text(value)}" for node, value in assumed.items())
     since = f"since {values}" if values else ""
 
@@ -47,7 +78,7 @@ def law_equations(system: Conditions, law: Law) -> list[Equation]:
 
     if law.kind == "formula":
         return [Equation(best, "=", law.clipped, remark(since))]
-    slope = raw("slope", system.name, control.symbol)
+    slope = raw("slope", system.name, u)
     equations = [Equation(slope, "=", law.slope, since)]
     if law.slope is ZERO:
         text = ", ".join(filter(None, [since, "so this control has no effect"]))

@@ -1,0 +1,111 @@
+"""A solution by family: tidy tables, who has a control when, and what a limit costs by period."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dtoc.errors import unknown
+from dtoc.numerics.piecewise import merge_edges
+from dtoc.problem import Array, Constraint, groups_of, model_of
+from dtoc.problem.groups import Family
+from dtoc.render.text import listed, printable
+from dtoc.solution.result import Solution, curves_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PERIODS = 26  # into which the horizon is cut if no control is held
+_NEGLIGIBLE = 1e-3  # of the largest: a solver's rounding at a bound
+
+
+def tidy_table(solution: Solution, names: str | Sequence[str] | None) -> pd.DataFrame:
+    import pandas as pd
+
+    problem, groups = solution.problem, groups_of(solution.problem)
+    sections = dict.fromkeys(problem.states, "states") | dict.fromkeys(problem.controls, "controls")
+    chosen = list(sections)
+    if names is not None:
+        asked = [names] if isinstance(names, str) else names
+        chosen = [
+            m
+            for n in asked
+            for s in groups.members("states", n)
+            for m in groups.members("controls", s)
+        ]
+    if wrong := [name for name in chosen if name not in sections]:
+        raise unknown("state or control", wrong[0], sections)
+    rows = []
+    for name in chosen:
+        family, cells = groups.owner(sections[name], name), dict[str, str]()
+        for column, label in zip(family.sets, family.members[name], strict=True) if family else ():
+            while column in cells or column in ("time", "variable", "value"):
+                column += "_"
+            cells[column] = label
+        rows.append({"variable": family.name if family else name} | cells)
+    wide = solution.at(solution.controls.index.to_numpy())[chosen]
+    table = pd.DataFrame(rows).fillna("")
+    table = table.loc[table.index.repeat(len(wide))].reset_index(drop=True)
+    table.insert(0, "time", np.tile(wide.index, len(chosen)))
+    return table.assign(value=wide.to_numpy().T.ravel())
+
+
+def member_labels(family: Family, members: Sequence[str]) -> list[str]:
+    return [printable(", ".join(family.members[name])) for name in members]
+
+
+def extremes(family: Family, values: dict[str, float], digits: int = 4) -> str:
+    """The least and the greatest of the members' values, and whose they are."""
+    low, high = (pick(values, key=values.__getitem__) for pick in (min, max))
+    if f"{values[low]:.{digits}g}" == f"{values[high]:.{digits}g}":
+        return f"{values[low]:.{digits}g}"
+    first, last = member_labels(family, [low, high])
+    return f"{values[low]:.{digits}g} ({first}) to {values[high]:.{digits}g} ({last})"
+
+
+def periods(solution: Solution) -> Array:
+    """The edges of the periods over which controls are held, or else of equal ones."""
+    model = model_of(solution.problem)
+    if any(control.hold and control.in_use for control in model.controls):
+        return model.breakpoints(solution.horizon)
+    return np.linspace(0, solution.horizon, _PERIODS + 1)
+
+
+def period_means(solution: Solution, key: str) -> Array:
+    """The mean of each of the `controls` or `prices` over each period."""
+    curve, edges = curves_of(solution)[key], periods(solution)
+    fine = curve.on_edges(merge_edges(edges, curve.edges))
+    points, weights = np.polynomial.legendre.leggauss(fine.coefficients.shape[-1])
+    areas = fine.at_fractions((points + 1) / 2) @ (weights / 2) * fine.widths
+    within = np.searchsorted(edges, fine.edges[:-1] + fine.widths / 2) - 1
+    sums = np.zeros((len(edges) - 1, len(areas)))
+    np.add.at(sums, within, areas.T)
+    return sums.T / np.diff(edges)
+
+
+def worth(solution: Solution, constraints: Sequence[Constraint]) -> Array:
+    """By period, what the objective gains if a limit is eased by one unit for a unit of time."""
+    model, means = model_of(solution.problem), period_means(solution, "prices")
+    rows = {c.name: row for row, c in enumerate(model.path_constraints)}
+    return np.array([-model.sense * c.sign * means[rows[c.name]] for c in constraints]) + 0.0
+
+
+def course(solution: Solution, family: Family, members: Sequence[str]) -> str:
+    """Who has most of a control, from period to period."""
+    model, edges = model_of(solution.problem), periods(solution)
+    rows = {control.name: row for row, control in enumerate(model.controls)}
+    use = np.abs(period_means(solution, "controls") - model.off[:, None])[
+        [rows[m] for m in members]
+    ]
+    labels = member_labels(family, members)
+    spells: list[tuple[str, float]] = []
+    for start, levels in zip(edges, use.T, strict=False):
+        most = [labels[k] for k in np.flatnonzero(levels >= (1 - _NEGLIGIBLE) * levels.max())]
+        who = "all alike" if len(most) == len(labels) else " and ".join(most)
+        who = f"{len(most)} of {len(labels)}" if 2 < len(most) < len(labels) else who
+        who = who if levels.max() > _NEGLIGIBLE * use.max() else "none"
+        if not spells or spells[-1][0] != who:
+            spells.append((who, start))
+    return "highest in " + listed([f"{who} from t = {start:.4g}" for who, start in spells], 5)
