@@ -30,11 +30,16 @@ def baseline_warnings(problem: Problem, names: Collection[str] | None = None) ->
     model, entries = model_of(problem), entries_of(problem).get("controls", {})
     # A strategy closes the bounds of the controls that it leaves out.
     declared = model_of(problem.with_strategy(None)) if model.unused else model
-    warnings = []
+    warnings, asked = [], set()
     for index, control in enumerate(declared.controls):
         name, lower, upper = control.name, control.lower, control.upper
         if "off" in entries[name] or (names is not None and name not in names):
             continue
+        # One member speaks for its family: asking each would take time with their number squared.
+        family = model.scope.groups.owner("controls", name)
+        if (kind := (family.name if family else name, lower <= 0 <= upper)) in asked:
+            continue
+        asked.add(kind)
         free = _free_level(model, index, lower, upper)
         faults = [f"is outside its bounds [{lower:g}, {upper:g}]"] * (not lower <= 0 <= upper)
         mend = "set off to the value that means no intervention"

@@ -5,12 +5,12 @@ from __future__ import annotations
 import itertools
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import TypeVar
 
-from dtoc.algebra import ZERO, Node, constant, fold, raw
+from dtoc.algebra import ZERO, Node, constant, fold, raw, symbols
 from dtoc.algebra.graph import spelling
 from dtoc.errors import InputError, quoted, unknown
 from dtoc.problem.indices import REFERENCE, Subscript, member_name, spelled, split_member
@@ -163,8 +163,13 @@ class Groups:
 
         return fold([template], count)[0]
 
-    def written_out(self, template: Node, resolve: Callable[[str], Node]) -> Node:
-        """A parsed expression with its sums as terms, and each name as `resolve` gives it."""
+    def written_out(
+        self, template: Node, resolve: Callable[[str], Node], sums: dict[Hashable, Node]
+    ) -> Node:
+        """A parsed expression with its sums as terms, and each name as `resolve` gives it.
+
+        `sums` keeps those already written, since an inner one is often the same for many members.
+        """
 
         def leaf(text: str, bound: Bound) -> Node:
             name, subscripts = split_member(text)
@@ -193,9 +198,12 @@ class Groups:
                     index, name = map(spelling, node.args[1:])
                     if index in bound:
                         raise InputError(f"the index {index!r} is already in use; take another")
-                    each = ({**bound, index: (name, label)} for label in self.set_of(name))
-                    terms = (write(node.args[0], inner) for inner in each)
-                    done[node] = reduce(lambda a, b: raw("add", a, b), terms)
+                    key = node, *(item for item in bound.items() if item[0] in _words(node))
+                    if key not in sums:
+                        each = ({**bound, index: (name, label)} for label in self.set_of(name))
+                        terms = (write(node.args[0], inner) for inner in each)
+                        sums[key] = reduce(lambda a, b: raw("add", a, b), terms)
+                    done[node] = sums[key]
                 elif node.op == "symbol":
                     done[node] = leaf(node.value, bound)
                 else:
@@ -219,15 +227,27 @@ class Groups:
 
 def outside_sums(root: Node) -> list[Node]:
     """The nodes under `root`, each after its arguments, without entering any sum."""
+    return down_to(root, lambda node: node.op == "sum")
+
+
+def down_to(root: Node, is_leaf: Callable[[Node], bool]) -> list[Node]:
+    """The nodes under `root`, each after its arguments, with nothing below a leaf."""
     done: dict[Node, None] = {}
     stack = [root]
     while stack:
         node = stack[-1]
-        if node.op != "sum" and (waiting := [arg for arg in node.args if arg not in done]):
+        if not is_leaf(node) and (waiting := [arg for arg in node.args if arg not in done]):
             stack.extend(reversed(waiting))
         else:
             done[stack.pop()] = None
     return list(done)
+
+
+@lru_cache(maxsize=4096)
+def _words(template: Node) -> frozenset[str]:
+    """Whatever in an expression may be an index."""
+    names = [leaf.value for leaf in symbols(template)]
+    return frozenset([*names, *(at.head for name in names for at in split_member(name)[1])])
 
 
 def index_value(index: str, bound: Bound) -> float:

@@ -184,7 +184,7 @@ class Model:
         return frozenset(f"{state.name}.{key}" for state in self.states for key in ("min", "max"))
 
     def holds_a_state(self, node: Node) -> bool:
-        return not symbols(node).isdisjoint(self.x)
+        return any(self.scope.section.get(leaf) == "states" for leaf in symbols(node))
 
     @property
     def path_inputs(self) -> tuple[tuple[Node, ...], ...]:

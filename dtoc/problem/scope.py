@@ -2,13 +2,23 @@
 
 import graphlib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from functools import lru_cache
 
-from dtoc.algebra import OPERATIONS, Node, constant, fold, ordered, raw, substitute, symbol, symbols
+from dtoc.algebra import (
+    OPERATIONS,
+    Node,
+    apply,
+    constant,
+    fold,
+    ordered,
+    raw,
+    symbol,
+    symbols,
+)
 from dtoc.algebra.graph import spelling
 from dtoc.errors import InputError, located, quoted, unknown
-from dtoc.problem.groups import Groups, canonical
+from dtoc.problem.groups import Groups, canonical, down_to
 from dtoc.problem.indices import NAME
 from dtoc.problem.parser import (
     FUNCTIONALS,
@@ -44,6 +54,9 @@ class Scope:
         groups: Groups,
     ) -> None:
         self.groups = groups
+        self._sums: dict[Hashable, Node] = {}
+        self._sizes: dict[Node, int] = {}  # of the nodes that have been checked
+        self._functional: set[Node] = set()  # those of them that hold a functional
         self._radii = {radius_name(family.name) for family in groups.named.values()}
         self._names: dict[str, Node] = {}
         self.section: dict[Node, str] = {}
@@ -107,7 +120,7 @@ class Scope:
             template = parse(source)
             if self.groups.sets and self.groups.size(template) > MAX_OPERATIONS:
                 raise InputError(f"expands to more than the limit of {MAX_OPERATIONS:,} operations")
-            return self.groups.written_out(template, self._resolve)
+            return self.groups.written_out(template, self._resolve, self._sums)
         except ShiftedCallError as error:
             section = self.section.get(self._names.get(canonical(error.name), PI), "parameters")
             delay = section != "parameters" and self._names["t"] is TIME
@@ -127,11 +140,18 @@ class Scope:
 
     def _expand(self, written: Node) -> Node:
         """An expression with its definitions written out, checked to be finite and smooth."""
-        (node,) = substitute([written], self._expanded)
-        sizes: dict[Node, int] = {}
-        for part in ordered([node]):
-            sizes[part] = 1 + sum(sizes[arg] for arg in part.args)
-            if sizes[part] > MAX_OPERATIONS:
+        # Members of a family share most of their nodes, so none is visited a second time.
+        done, sizes = self._expanded, self._sizes
+        for part in down_to(written, done.__contains__):
+            if part not in done:
+                done[part] = (
+                    apply(part.op, *map(done.__getitem__, part.args)) if part.args else part
+                )
+        node = done[written]
+        for part in down_to(node, sizes.__contains__):
+            if part in sizes:
+                continue
+            if (size := 1 + sum(sizes[arg] for arg in part.args)) > MAX_OPERATIONS:
                 raise InputError(f"expands to more than the limit of {MAX_OPERATIONS:,} operations")
             if part.op == "constant" and not math.isfinite(part.value):
                 raise InputError("is not a finite number (an overflow, or a division by zero?)")
@@ -143,6 +163,9 @@ class Scope:
                 )
             if part.op in FUNCTIONALS and has_functional(part.args[0]):
                 raise InputError(f"{part.op}() cannot hold another integral(), final() or peak()")
+            if part.op in FUNCTIONALS or not self._functional.isdisjoint(part.args):
+                self._functional.add(part)
+            sizes[part] = size
         return node
 
     def is_constant(self, node: Node) -> bool:
@@ -156,7 +179,7 @@ class Scope:
     def _check(self, source: Source, kind: str) -> Node:
         """`source` expanded, as a `constant`, a `path` (a function of time) or a `total`."""
         node = self.expand(self.written(source))
-        if kind != "total" and has_functional(node):
+        if kind != "total" and node in self._functional:
             raise InputError("integral(), final() and peak() cannot be used here")
         if kind == "constant" and not self.is_constant(node):
             other = min(spelling(leaf) for leaf in symbols(node) if not self.is_constant(leaf))

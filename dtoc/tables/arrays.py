@@ -72,12 +72,19 @@ def read_array(
     if hasattr(table, "columns") and all(axes[0].match(str(x)) for x in table.index):
         table = table.rename_axis(table.index.name or axes[0].name)  # numbers can be labels too
     headed = column is not None or bool(names)
-    expect = [*filter(None, [column]), *names] if headed else axes[-1].labels * (len(axes) == 2)
+    expect = [*filter(None, [column]), *names]
     found = read_table(table, expect=expect, bare=not headed, **options)
     across = [name for name in found.columns if axes[-1].match(name)]
-    counted = all(map(_COUNTER.fullmatch, found.columns)) and len(across) < len(found.columns)
+    counted = all(map(_COUNTER.fullmatch, found.columns)) and len(across) < len(axes[-1].labels)
     if not headed and counted and all(_is_numeric(found, name) for name in found.columns):
-        return _by_position(found, axes, found.columns)
+        # Two columns of numbers may also be labels such as 1 to n, and their values.
+        if (
+            len(axes) > 1
+            or len(found.columns) != 2
+            or not _likeliest(found, axes[0], found.columns[:1])
+            or len(found) == 1
+        ):
+            return _by_position(found, axes, found.columns[_has_row_numbers(found) :])
     if not headed and across and (len(axes) == 2 or (len(axes) == 1 == len(found))):
         values = _wide(found, axes, across)
     elif keys := _label_columns(found, axes, names, column):
@@ -100,6 +107,14 @@ def _is_numeric(table: Table, column: str) -> bool:
     position = table.columns.index(column)
     cells = [row.cells[position] for row in table.rows if not is_missing(row.cells[position])]
     return 2 * sum(map(is_number, cells)) > len(cells)
+
+
+def _has_row_numbers(table: Table) -> bool:
+    """Whether the first column is the unnamed count of rows that pandas and R write."""
+    if table.columns[0] != "column 1" or table.columns[-1].startswith("column "):
+        return False
+    numbers = table.numbers(table.columns[0])
+    return bool(numbers[0] in (0, 1) and (np.diff(numbers) == 1).all())
 
 
 def _by_position(table: Table, axes: Sequence[Axis], columns: Sequence[str]) -> list[Any]:

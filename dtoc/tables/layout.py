@@ -29,11 +29,13 @@ def matches(rows: Sequence[Row], expect: Sequence[str]) -> list[int]:
     ]
 
 
-def split(rows: Sequence[Row], expect: Sequence[str]) -> tuple[list[str], list[Row]]:
+def split(
+    rows: Sequence[Row], expect: Sequence[str], top: int | None = None
+) -> tuple[list[str], list[Row]]:
     """The columns' names, and the rows of data with one cell for each. `rows` has no blank one."""
     if not rows:
         raise InputError("is empty")
-    top = _header(rows, expect)
+    top = _header(rows, expect) if top is None else top
     header = _names(rows[top])
     body = [row for row in rows[top + 1 :] if row.cells != rows[top].cells and not _is_comment(row)]
     if body and _is_units(body[0]):
@@ -56,8 +58,27 @@ def split(rows: Sequence[Row], expect: Sequence[str]) -> tuple[list[str], list[R
     return names, [Row(row.line, [row.cells[i] for i in kept]) for row in body]
 
 
-def headless(rows: Sequence[Row]) -> tuple[list[str], list[Row]] | None:
-    """As `split`, for numbers with no header, between any title and notes. None if there is one."""
+def split_array(rows: Sequence[Row]) -> tuple[list[str], list[Row]]:
+    """As `split`, for numbers that may have no header, or one of labels such as 0-4 and 2018."""
+    if not rows:
+        raise InputError("is empty")
+    if found := _headless(rows):
+        return found
+    widest = max(len(row.filled) for row in rows)
+    full = (k for k, row in enumerate(rows) if len(row.filled) == widest)
+    first = next((k for k in full if any(map(is_number, rows[k].filled))), None)
+    if first is None:
+        return split(rows, ())
+    # The header is the row above the first numbers, unless that is too short: then it holds them.
+    above = first - 1 - (first > 1 and _is_units(rows[first - 1]))
+    heads = (
+        above >= 0 and len(rows[above].filled) >= widest - 1 and len(rows[above].cells) >= widest
+    )
+    return split(rows, (), above if heads else first)
+
+
+def _headless(rows: Sequence[Row]) -> tuple[list[str], list[Row]] | None:
+    """Numbers with no header, between any title and notes. None if there is a header."""
     widest = max((len(row.filled) for row in rows), default=0)
     body = [row for row in rows if not _is_comment(row)]
     for end in (0, -1):

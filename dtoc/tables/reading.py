@@ -12,7 +12,7 @@ from dtoc.files import PathLike, read_bytes
 from dtoc.tables.calendar import WEEKS
 from dtoc.tables.cells import as_text
 from dtoc.tables.dates import ORDERS
-from dtoc.tables.layout import headless, split
+from dtoc.tables.layout import split, split_array
 from dtoc.tables.numbers import MARKS
 from dtoc.tables.selection import listed, select
 from dtoc.tables.sources import as_cell, decoded, frame_rows, text_rows, workbook_rows
@@ -88,5 +88,5 @@ def _read(
             text, assumed = decoded(data, encoding)
             rows, separator = text_rows(text, expect)
     with located(name):
-        columns, rows = (headless(rows) if bare else None) or split(rows, expect)
+        columns, rows = split_array(rows) if bare else split(rows, expect)
     return Table(name, tuple(columns), rows, separator=separator, code_page_assumed=assumed)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _PERIODS = 26  # into which the horizon is cut if no control is held
+_MOST_NAMED = 3
 _NEGLIGIBLE = 1e-3  # of the largest: a solver's rounding at a bound
 
 
@@ -103,8 +104,10 @@ def course(solution: Solution, family: Family, members: Sequence[str]) -> str:
     spells: list[tuple[str, float]] = []
     for start, levels in zip(edges, use.T, strict=False):
         most = [labels[k] for k in np.flatnonzero(levels >= (1 - _NEGLIGIBLE) * levels.max())]
-        who = "all alike" if len(most) == len(labels) else " and ".join(most)
-        who = f"{len(most)} of {len(labels)}" if 2 < len(most) < len(labels) else who
+        rest = [label for label in labels if label not in most]
+        who = " & ".join(most) if len(most) <= _MOST_NAMED else f"{len(most)} of {len(labels)}"
+        if len(rest) <= _MOST_NAMED < len(most) or not rest:
+            who = f"all but {' & '.join(rest)}" if rest else "all alike"
         who = who if levels.max() > _NEGLIGIBLE * use.max() else "none"
         if not spells or spells[-1][0] != who:
             spells.append((who, start))

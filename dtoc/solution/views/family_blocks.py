@@ -64,11 +64,10 @@ def limit_sketches(solution: Solution) -> Iterator[Block]:
             continue
         name, values = family.title if family else members[0].name, worth(solution, members)
         row, column = divmod(int(values.argmax()), values.shape[1])
-        yield Finding(
-            f"One more unit under “{members[row].name}” is worth most from t = {edges[column]:.4g} to "
-            f"{edges[column + 1]:.4g}: the objective gains {prose(values[row, column], 3)}.",
-            {},
-        )
+        gain = prose(values[row, column], 3)
+        when = f"from t = {edges[column]:.4g} to {edges[column + 1]:.4g}"
+        said = f"One more unit under “{members[row].name}” is worth most {when}"
+        yield Finding(f"{said}, when the objective gains {gain}.", {})
         caption = (
             f"What the objective gains, in each period, if {name} is eased by one unit for one "
             "unit of time: one more dose where doses a day are limited, or one more bed for a day."

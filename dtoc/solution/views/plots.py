@@ -21,6 +21,7 @@ from dtoc.solution.views.family_blocks import MOST_FAMILIES, is_priced, path_gro
 
 _LOG_RATIO = 50  # peaks this far apart cannot share a linear axis
 _FAR_BOUND = 1000
+_FLAT = 1e-4
 _MOST_LIMITS = 4
 _SUFFIXES = ((1e3, "k"), (1e6, "M"), (1e9, "G"))
 
@@ -216,6 +217,9 @@ def limit(solution: Solution, /, ax: Axes | None = None, *, name: str | None = N
         (ax.plot(times, quantity, **line_style(0))[0], constraint.text),
         (ax.plot(times, bound, color=COLOURS[1], linestyle="--")[0], "limit"),
     ]
+    size = np.abs(bound).max()
+    if np.ptp([quantity, bound]) < _FLAT * size:  # the axis would magnify the solver's rounding
+        ax.set_ylim(min(0, bound.min() - 0.1 * size), max(0, bound.max() + 0.1 * size))
     binding = solution.binding.get(constraint.name, ())
     if spans := [ax.axvspan(*span, color=COLOURS[1], alpha=0.12, lw=0) for span in binding]:
         price = solution.shadow_prices.get(constraint.name)
