@@ -87,10 +87,8 @@ def simulate(
         each = model.scope.groups.spread("controls", controls or {})
         names, given = list(each), _from_expressions(model, each)
     elif hasattr(controls, "columns"):
-        columns = model.scope.groups.spread("controls", {c: c for c in controls.columns})
-        if list(columns) != list(controls.columns) and model.scope.groups.sets:
-            controls = controls[list(columns.values())].set_axis(list(columns), axis=1)
-        names, given = list(controls.columns), _from_table(model, controls, interpolation)
+        table = _by_member(model, controls)
+        names, given = list(table.columns), _from_table(model, table, interpolation)
     else:
         raise InputError(
             f"controls: expected a dict, a DataFrame or a Solution, not {quoted(controls)}"
@@ -178,6 +176,14 @@ def _from_expressions(model: Model, controls: Mapping[str, float | str]) -> Piec
             break
         edges = subdivide(edges, np.where(unresolved, 4, 1))
     return given
+
+
+def _by_member(model: Model, table: pd.DataFrame) -> pd.DataFrame:
+    """With a column for each member in place of one that is named after a family."""
+    if not (groups := model.scope.groups).sets:
+        return table
+    columns = groups.spread("controls", {name: k for k, name in enumerate(table.columns)})
+    return table.iloc[:, list(columns.values())].set_axis(list(columns), axis=1)
 
 
 def _from_table(model: Model, table: pd.DataFrame, interpolation: str) -> Piecewise:

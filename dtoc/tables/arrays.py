@@ -76,15 +76,13 @@ def read_array(
     found = read_table(table, expect=expect, bare=not headed, **options)
     across = [name for name in found.columns if axes[-1].match(name)]
     counted = all(map(_COUNTER.fullmatch, found.columns)) and len(across) < len(axes[-1].labels)
+    # Two columns of numbers may also be labels such as 1 to n, and their values.
+    paired = len(axes) == 1 < len(found) and len(found.columns) == 2
+    counted &= not (
+        paired and _likeliest(found, axes[0], found.columns[:1]) and found.columns[0] != "column 1"
+    )
     if not headed and counted and all(_is_numeric(found, name) for name in found.columns):
-        # Two columns of numbers may also be labels such as 1 to n, and their values.
-        if (
-            len(axes) > 1
-            or len(found.columns) != 2
-            or not _likeliest(found, axes[0], found.columns[:1])
-            or len(found) == 1
-        ):
-            return _by_position(found, axes, found.columns[_has_row_numbers(found) :])
+        return _by_position(found, axes, found.columns[_has_row_numbers(found) :])
     if not headed and across and (len(axes) == 2 or (len(axes) == 1 == len(found))):
         values = _wide(found, axes, across)
     elif keys := _label_columns(found, axes, names, column):

@@ -234,3 +234,32 @@ def test_labels_stay_text_in_a_report(tmp_path):
     assert "<b>$x" not in report.path.read_text("utf-8")
     assert ",=1" not in (tmp_path / "tables" / "tidy.csv").read_text("utf-8")
     assert not [path for path in tmp_path.rglob("*.tex") if r"+\input" in path.read_text("utf-8")]
+
+
+@pytest.mark.slow
+def test_adjoints_over_two_sets_are_the_slopes_of_the_hamiltonian():
+    random, each = np.random.default_rng(0).random, "[a in age, r in area]"
+    shared = {
+        "horizon": 1,
+        "sets": {"age": 2, "area": 3},
+        "definitions": {
+            "met[b in age, r in area]": "sum(P[r, a]*x[b, a]^2 for a in area)",
+            "all": "sum(x[c, a] for c in age for a in area)",
+        },
+    }
+    known = {"C[age, age]": random((2, 2)), "P[area, area]": random((3, 3))}
+    rate = "x[a, r]*sum(C[a, b]*met[b, r]*sum(x[c, r]*C[b, c] for c in age) for b in age)/all"
+    states = {f"x{each}": {"initial": 1, "rate": rate}}
+    system = dtoc.derive(
+        dtoc.Problem(**shared, parameters=known, states=states, minimize="integral(all^2)")
+    )
+    point = {"x[age, area]": random((2, 3)), "lambda_x[age, area]": random((2, 3))}
+    formulas = {"H": system.hamiltonian, f"adjoint{each}": system.adjoints["x[a,r]"]}
+    still = {"y": {"initial": 0, "rate": 0}}
+    at = dtoc.Problem(**shared, parameters=known | point | formulas, states=still)
+    for name in ("[1,2]", "[2,3]"):
+        up, down = (
+            at.with_parameters({f"x{name}": at.parameters[f"x{name}"] + step}).parameters["H"]
+            for step in (1e-6, -1e-6)
+        )
+        assert at.parameters[f"adjoint{name}"] == pytest.approx((down - up) / 2e-6, rel=1e-6)

@@ -26,7 +26,7 @@ from dtoc.render.blocks import (
 from dtoc.render.formulas import Equation, Section, notations_in
 from dtoc.render.html import fragment
 from dtoc.render.notation import Notation
-from dtoc.render.text import Figures, listed, prose
+from dtoc.render.text import listed, prose
 
 
 def flows(problem: Problem) -> Iterator[Block]:
@@ -83,20 +83,22 @@ def statement(problem: Problem) -> Iterator[Block]:
     yield from equations([*model_sections(problem), outcomes_section(problem)])
     yield Heading("States, controls and parameters")
     groups, indexed = groups_of(problem), Indexed(problem)
-    written = {
-        entry.members[0]: indexed.written(entry.value)
+    derived = [
+        entry
         for entry in indexed.entries("parameters")
         if entry.members[0] in model.formulas
         and isinstance(entry.value, str)
         and not entry.replaces
-    }
-    titles = {f.title: symbol(f.title) for f in groups.families}
-    names = _notations(problem, *written.values(), *titles.values())
+    ]
+    written = {entry.members[0]: indexed.written(entry.value) for entry in derived}
+    with_indices = {entry.members[0]: entry.symbol for entry in derived}
+    titles = [symbol(family.title) for family in groups.families]
+    names = _notations(problem, *written.values(), *titles, *with_indices.values())
 
     def lines(section: str, values: Mapping[str, Any]) -> Iterator[tuple[Any, str, list[Any]]]:
         """For each family or lone entry: its name, its first member, and all its values."""
         for family, members in groups.gathered(section, values):
-            shown = symbol(family.title if family else members[0])
+            shown = with_indices.get(members[0]) or symbol(family.title if family else members[0])
             yield formula(shown, names), members[0], [values[member] for member in members]
 
     labels = {state.name: state.label for state in model.states}
@@ -144,7 +146,7 @@ def _span(values: Sequence[float | None]) -> float | str | None:
     """The one value that a family's members have, or else their range."""
     known = sorted({float(value) for value in values if value is not None})
     if len(known) > 1:
-        return Figures(f"{prose(known[0], 4)} to {prose(known[-1], 4)}")
+        return f"{prose(known[0], 4)} to {prose(known[-1], 4)}"
     return known[0] if known else None
 
 

@@ -24,9 +24,7 @@ def family_sketches(
 ) -> Iterator[Block]:
     families = family_plots.families_in(solution, section, names)
     for number, family in enumerate(families[:MOST_FAMILIES], 1):
-        caption = (
-            f"{family.name} by {' and '.join(family.sets)} over time, and above it, all together"
-        )
+        caption = f"The family {family.name} by {' and '.join(family.sets)} over time, and above it, all together"
         caption += " (dotted: without control)." if baseline else "."
         if section == "controls":
             yield Finding(

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from dtoc.problem import Array, Constraint, groups_of, model_of
+from dtoc.problem import Array, Constraint, Control, State, groups_of, model_of
 from dtoc.problem.groups import Family
 from dtoc.render.canvas import COLOURS, literal, new_figure
 from dtoc.render.style import UNCONTROLLED, finish, line_style
@@ -40,7 +40,7 @@ def draw_family(
 ) -> None:
     """A family of states or controls, on a figure or a part of one."""
     model, key = model_of(solution.problem), family.section
-    entries = model.states if key == "states" else model.controls
+    entries: Sequence[State | Control] = model.states if key == "states" else model.controls
     rows = [row for row, entry in enumerate(entries) if entry.name in family.members]
     edges = _edges(solution)
     times = (edges[:-1] + edges[1:]) / 2

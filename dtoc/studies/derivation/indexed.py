@@ -208,10 +208,12 @@ class IndexedConditions:
         letters = (x for x in chain("bcdjklmn", (f"j{n}" for n in count())) if x not in taken)
         names = {i: next(letters) for i, _ in term.indices}
         names |= {f"{i}__": i for i, _ in by.indices}
+        inner = {node.args[1].value for node in ordered([term.body]) if node.op == "sum"}
+        spare = (letter for letter in letters if letter not in inner)
 
         def visit(node: Node, args: list[Node]) -> Node:
             if node.op == "sum" and (index := node.args[1].value) in names.values():
-                return _renamed(raw("sum", *args), {index: next(letters)}, bound=True)
+                return _renamed(raw("sum", *args), {index: next(spare)}, bound=True)
             return raw(node.op, *args) if args else node
 
         body = _renamed(fold([term.body], visit)[0], names)

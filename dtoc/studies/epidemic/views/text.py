@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dtoc.problem import groups_of
 from dtoc.problem.indices import NAME
 from dtoc.render.text import Figures, aligned, note_lines, number
 from dtoc.studies.epidemic.analysis import Analysis
@@ -67,9 +68,10 @@ def equilibria_table(analysis: Analysis) -> tuple[list[list[Any]], list[str]]:
     ]
     if not all(point["isolated"] for point in points):
         rows.append(["isolated", *(Figures("yes" if p["isolated"] else "no") for p in points)])
-    rows += [
-        [name, *(point["state"][name] for point in points)] for name in analysis.problem.states
-    ]
+    for family, names in groups_of(analysis.problem).gathered("states", analysis.problem.states):
+        values = ([point["state"][name] for name in names] for point in points)
+        title = f"{family.title}, total" if family else names[0]
+        rows.append([title, *(None if None in each else sum(each) for each in values)])
     return rows if points else [], ["equilibria", *(point["kind"] for point in points)]
 
 
