@@ -74,6 +74,9 @@ def split_array(rows: Sequence[Row]) -> tuple[list[str], list[Row]]:
     heads = (
         above >= 0 and len(rows[above].filled) >= widest - 1 and len(rows[above].cells) >= widest
     )
+    # Rows with a gap or a slip in them may stand between the header and the first sound one.
+    while heads and above and len(rows[above - 1].filled) >= min(widest, max(widest - 1, 3)):
+        above -= 1
     return split(rows, (), above if heads else first)
 
 

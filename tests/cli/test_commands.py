@@ -30,7 +30,11 @@ def test_json_is_alone_on_standard_output_even_with_ipopts_log():
 
 
 def test_list_names_the_bundled_problems(run):
-    assert {row["name"] for row in run("list", "--json").json["problems"]} == {*PAPERS, "sir"}
+    assert {row["name"] for row in run("list", "--json").json["problems"]} == {
+        *PAPERS,
+        "sir",
+        "vaccines",
+    }
 
 
 def test_the_starter_file_solves_and_is_never_overwritten(run, tmp_path):

@@ -88,6 +88,7 @@ def test_python_objects_stand_for_tables():
         ),
         ("N[age]", "age,n\n0-4,1\n5-9,2\n75+,3\n5-9,2\n", "line 5: '5-9' stands twice"),
         ("N[age]", "age,n,m\n0-4,1,1\n5-9,2,1\n75+,3,1\n", "choose one with column"),
+        ("N[age]", "age,n\n0-4,n/a\n5-9,2\n75+,3\n", "line 2.*marks a missing value"),
         ("N[age]", "name,n\nx,1\ny,2\nz,3\n", "'x' is not in the set age"),
         ("C[age, age]", "1,2\n3,4\n5,6\n", "3 by 2 numbers.*needs 3 by 3"),
         ("C[age, age]", "1,2,3\n4,,6\n7,8,9\n", "line 2.*is empty"),

@@ -24,7 +24,8 @@ def family_sketches(
 ) -> Iterator[Block]:
     families = family_plots.families_in(solution, section, names)
     for number, family in enumerate(families[:MOST_FAMILIES], 1):
-        caption = f"The family {family.name} by {' and '.join(family.sets)} over time, and above it, all together"
+        over = " and ".join(family.sets)
+        caption = f"The family {family.name} by {over} over time, and above it, all together"
         caption += " (dotted: without control)." if baseline else "."
         if section == "controls":
             yield Finding(
