@@ -76,6 +76,8 @@ def split_array(rows: Sequence[Row]) -> tuple[list[str], list[Row]]:
     )
     # Rows with a gap or a slip in them may stand between the header and the first sound one.
     while heads and above and len(rows[above - 1].filled) >= min(widest, max(widest - 1, 3)):
+        if not any(is_missing(c) or re.search(r"[\d#]", as_text(c)) for c in rows[above].cells):
+            break
         above -= 1
     return split(rows, (), above if heads else first)
 
