@@ -78,7 +78,8 @@ class Mixture(NamedTuple):
         parts = np.maximum(np.ceil(cells * lengths), 1).astype(int)
 
         # Going on with the nearer value halves the switches, and makes the error second order.
-        edges, weights, last = [0.0], [], one[:, 0]
+        edges, last = [0.0], one[:, 0]
+        weights: list[float] = []
         for k, (start, stop) in enumerate(pairwise(mesh.edges)):
             if not mixed[k]:
                 edges, weights = [*edges, stop], [*weights, share[k]]
@@ -138,10 +139,10 @@ def mixture(model: Model, nominal: Nominal) -> Mixture | None:
     if not twins or any(varies(f.body) for f in peaks_of(model)):
         return None
     repeated = [
-        replace(c, name=f"@{c.name}", **dict(zip(("quantity", "limit"), sides, strict=True)))
+        replace(c, name=f"@{c.name}", quantity=quantity, limit=limit)
         for c in model.path_constraints
         if varies(c.excess)
-        for sides in [substitute([c.quantity, c.limit], second)]
+        for quantity, limit in [substitute([c.quantity, c.limit], second)]
     ]
     relaxed = replace(
         model,

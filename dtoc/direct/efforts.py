@@ -103,7 +103,7 @@ def admissible_efforts(model: Model) -> tuple[Array, Array]:
             np.full(levels.shape[1], tf / 2), model.initial, levels, tf
         )
 
-    allowed = (along(control_constraints(model)) <= 0).all(axis=0)
+    allowed = np.asarray((along(control_constraints(model)) <= 0).all(axis=0))
     spending = {
         f.symbol
         for f in model.functionals

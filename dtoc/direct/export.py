@@ -16,6 +16,7 @@ from dtoc.direct.nominal import nominal_values
 from dtoc.direct.start import constant_starts, frozen_start, guess_from
 from dtoc.direct.transcription import Transcription
 from dtoc.problem import Problem, model_of
+from dtoc.problem.problem import require_objective
 from dtoc.settings import Settings
 from dtoc.solution.result import trajectory_of
 from dtoc.status import Status
@@ -68,6 +69,7 @@ def to_pyomo(
     (30, 10.0)
     """
     model, settings = model_of(problem), Settings(elements=elements, mesh=mesh, degree=degree)
+    require_objective(problem)
     check_supported(model, settings)
     with np.errstate(all="ignore"):
         starts = constant_starts(model) or [frozen_start(model)]

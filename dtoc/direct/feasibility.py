@@ -45,7 +45,7 @@ class _Relaxation:
 def examine(
     model: Model, nominal: Nominal, runs: Runs, starts: Sequence[Trajectory]
 ) -> Infeasibility | Trajectory | None:
-    """The evidence of infeasibility; or else the most nearly feasible trajectory, if any was found."""
+    """The evidence of infeasibility; or else the most nearly feasible trajectory, if any."""
     runs.progress("checking whether the constraints can be met")
     implied = [model.path_constraints[i] for i in implied_constraints(model, nominal.positive)]
     names = [c.name for c in model.constraints if c not in implied]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dtoc.algebra import ZERO, gradient, substitute
+from dtoc.algebra import ZERO, Node, gradient, substitute
 from dtoc.direct import tuning
 from dtoc.direct.costates import final_costates
 from dtoc.direct.curves import Guess, Nominal
@@ -120,7 +120,8 @@ class _Loader:
 
     def inflows(self) -> Array:
         """How much the controls can add to each state's rate where that state is 0."""
-        model, slopes = self.model, []
+        model = self.model
+        slopes: list[Node] = []
         for x, rate in zip(model.x, model.rates, strict=True):
             slopes += gradient(substitute([rate], {x: ZERO})[0], model.u)
         values = np.abs(
@@ -190,13 +191,10 @@ class _Loader:
 
     def set_margins(self, tol: float) -> None:
         """Ipopt needs an interior, so limits that may coincide are each eased by a hair."""
-        for c, pinches in zip(
-            self.model.path_constraints, opposed(self.model).any(axis=1), strict=True
-        ):
-            if pinches and c.relation != "==":
-                self.transcription.block.margin[c.name] = (
-                    tuning.MARGIN_SHARE * tol * self.own.sizes[c.name]
-                )
+        for c, pinched in zip(self.model.path_constraints, opposed(self.model), strict=True):
+            if pinched.any() and c.relation != "==":
+                margin = tuning.MARGIN_SHARE * tol * self.own.sizes[c.name]
+                self.transcription.block.margin[c.name] = margin
 
     def multipliers(self) -> Array | None:
         """The guess's multipliers, row by row."""

@@ -17,7 +17,7 @@ from dtoc.direct.start import improved
 
 
 def mixed_controls(attempts: Attempts) -> Iterator[Attempt]:
-    """If an answer was a saddle, the relaxed problem, and then a policy that follows its optimum."""
+    """If an answer was a saddle, the relaxed problem, and a policy that follows its optimum."""
     runs, tol = attempts.runs, attempts.runs.settings.tol
     mixed = runs.saddle and mixture(attempts.model, attempts.nominal)
     if runs.settings.fixed_mesh or not (runs.saddle and mixed):

@@ -67,7 +67,7 @@ class Refinement(Settling):
         return self.switched(iterate)
 
     def switched(self, iterate: Iterate) -> Attempt:
-        """From steps to a mesh on the switches: moving, or else fixed. Failing both, finer steps."""
+        """From steps to a mesh on the switches: moving, or else fixed. Failing both, more steps."""
         self.needed = [iterate.mesh.edges / iterate.mesh.edges[-1]]
         tol = max(tuning.STRUCTURE_TOL, self.tol)
         iterate, _ = self.refine(iterate, tol, rounds=tuning.STRUCTURE_ROUNDS)
@@ -77,9 +77,10 @@ class Refinement(Settling):
         mesh = replace(mesh, degree=self.runs.settings.degree or tuning.SWITCHED_DEGREE)
         fixed = replace(mesh, switches=np.zeros_like(mesh.switches), pins=np.nan * mesh.pins)
         for each in [mesh] * int(0 < mesh.switches.sum() <= tuning.MOST_SWITCHES) + [fixed]:
-            if not (sharp := self.advance(iterate, each)).failure:
-                if (attempt := self.converge(sharp, tuning.SWITCHED_ROUNDS)).passed:
-                    return attempt
+            sharp = self.advance(iterate, each)
+            attempt = None if sharp.failure else self.converge(sharp, tuning.SWITCHED_ROUNDS)
+            if attempt and attempt.passed:
+                return attempt
             self.runs.tally["restarts"] += 1
         return self.converge(iterate)
 

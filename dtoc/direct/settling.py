@@ -28,7 +28,7 @@ class Settling:
     """Solves on given meshes, and keeps the weight of the proximal term on linear controls.
 
     That term is a trust region, after Levenberg and Marquardt. It is centred on the guess, so it
-    vanishes as the answers converge (Rockafellar 1976, SIAM Journal on Control and Optimization 14).
+    vanishes as the answers converge (Rockafellar 1976, SIAM J. Control and Optimization 14).
     """
 
     model: Model
@@ -64,6 +64,7 @@ class Settling:
         if bias > max(controls, objective, 1):
             wanted = min(wanted, self.damping / tuning.DAMPING_STEP)
         self.damping = max(wanted, self.least_damping)
+        self.least_damping /= tuning.DAMPING_FADES
 
     def advance(self, iterate: Iterate, mesh: Mesh) -> Iterate:
         """From `iterate` to the solution on another mesh.
@@ -89,11 +90,13 @@ class Settling:
         return replay is None or sense * (replay.objective - after.objective) > gain / 2
 
     def solve(self, mesh: Mesh, guess: Guess) -> Iterate:
-        """Solve on `mesh`; if that fails, once more from a point with fresh scales."""
+        """Solve on `mesh`; if that fails, once more with more damping or with fresh scales."""
         iterate = self.settle(mesh, guess)
         if not iterate.failure or self.runs.exhausted:
             return iterate
-        if guess.multipliers is not None:
+        if linear_controls(self.model).any() and 0 < self.damping < tuning.MOST_DAMPING:
+            self.damping = tuning.MOST_DAMPING
+        elif guess.multipliers is not None:
             policy = guess.controls.clipped(*self.model.control_bounds(guess.controls.edges))
             replay = simulated(self.model, policy)
             guess = guess_from(replay) if replay else replace(guess, multipliers=None)

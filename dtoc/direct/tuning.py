@@ -168,7 +168,8 @@ The error of the mesh has about this much curvature, and a flat problem would fo
 optimum.
 """
 DAMPING_STEP = 30  # by which it rises after a run that fails, or falls when it is the largest error
-DAMPING_KEPT = 3  # times a weight that failed: it never falls below that again
+DAMPING_KEPT = 3  # times a weight that failed is a floor,
+DAMPING_FADES = 2  # which falls by this factor after each round
 MOST_DAMPING = 1.0  # more would only hold the controls still
 DAMPED_ITERATIONS = 60  # a damped run takes about 20; past this, more damping is quicker
 OVERSHOOT = 30  # times the estimated error: a larger gain is checked by a replay

@@ -77,8 +77,12 @@ class System:
             if control.symbol in symbols(self.hamiltonian)
         ]
         if linear:
+            families = self.model.scope.groups.gathered("controls", linear)
+            named = ", ".join(
+                f"{names[0]}{' and its like' * (len(names) > 1)}" for _, names in families
+            )
             return (
-                f"the Hamiltonian is linear in {', '.join(linear)}, so the optimum switches or has "
+                f"the Hamiltonian is linear in {named}, so the optimum switches or has "
                 "singular arcs, where the costates do not determine the control"
             )
         return None

@@ -36,7 +36,7 @@ def _jagged(control: Control, times: Array, u: Array) -> str:
         return ""
     return (
         f"{control.name} is jagged from t = {times[quick[0]]:.3g} to {times[quick[-1]]:.3g}: the "
-        f"optimum chatters or is flat there, and `hold` on {control.name} gives a plan that can be followed"
+        "optimum chatters or is flat there, and a `hold` gives a plan that can be followed"
     )
 
 
@@ -47,13 +47,11 @@ def _impulse(control: Control, edges: Array, times: Array, u: Array) -> str:
     brief = np.cumsum(widths[order]) <= _BRIEF * edges[-1]
     areas = (np.abs(u) * widths)[order]
     # The area of a fast decay lies early too, but a mesh resolves it in many elements.
-    if (
-        np.isfinite(bound)
-        or areas[: _QUICK * len(_SAMPLES)][brief[: _QUICK * len(_SAMPLES)]].sum()
-        <= _SWING * areas.sum()
-    ):
+    tallest = _QUICK * len(_SAMPLES)
+    if np.isfinite(bound) or areas[:tallest][brief[:tallest]].sum() <= _SWING * areas.sum():
         return ""
+    when = round(times[top] / edges[-1], 3) * edges[-1]
     return (
-        f"{control.name} tends to an impulse at t = {round(times[top] / edges[-1], 3) * edges[-1]:.3g}, where it reaches "
-        f"{u[top]:.3g}; give it a `{key}`"
+        f"{control.name} tends to an impulse at t = {when:.3g}, where it reaches {u[top]:.3g}; "
+        f"give it a `{key}`"
     )

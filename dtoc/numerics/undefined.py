@@ -31,7 +31,8 @@ def undefined_along(trajectory: Trajectory) -> str:
             if reason := _explained(model, place, path, *point):
                 return reason
         if not at_end and (pole := trajectory.pole(path)):
-            return f"{place}: its divisor {_text(model, pole[0])} passes through 0 at about t = {pole[1]:.3g}"
+            divisor, time = _text(model, pole[0]), pole[1]
+            return f"{place}: its divisor {divisor} passes through 0 at about t = {time:.3g}"
     return ""
 
 

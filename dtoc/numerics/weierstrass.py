@@ -33,8 +33,9 @@ def rivals(
 ) -> tuple[Array, Array]:
     """The minima in `box` that descent from its corners finds, and what a leap to each gains.
 
-    Shapes are (corners, points) and (corners, controls, points). The gain leaves out what the slopes
-    at `u` already predict. It is minus infinity where that corner breaks `limits`, or all is convex.
+    Shapes are (corners, points) and (corners, controls, points). The gain leaves out what the
+    slopes at `u` already predict. It is minus infinity where the minimum breaks `limits`, and where
+    the Hamiltonian is convex.
     """
     count, corners = len(controls), _corners(len(controls))
     gains, landings = np.full((len(corners), u.shape[1]), -np.inf), np.tile(u, (len(corners), 1, 1))

@@ -87,7 +87,8 @@ def _verified(verdict: Verdict) -> str:
     )
     size, bound = abs(own.objective + own.offset), tol * verdict.scale
     if own.model.sense * own.objective == least_cost(own.model):
-        return f"a global optimum{' of zero' * (not size)}: by the objective's form, no policy can do better"
+        zero = "" if size else " of zero"
+        return f"a global optimum{zero}: by the objective's form, no policy can do better"
     text = f"a local optimum, verified to {tol:g}"
     if size <= bound and least_cost(own.model) == own.offset == 0:
         text = f"a local optimum of zero, to within {bound:.0e}"
