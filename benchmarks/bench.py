@@ -159,7 +159,7 @@ def _solve(problem: dtoc.Problem, method: str, **settings: Any) -> Answer:
     return Answer(
         success=solution.status == "optimal" or (given and solution.status == "inaccurate"),
         status=solution.status,
-        objective=solution.objective,
+        objective=solution.statistics.get("solver_objective", solution.objective),
         iterations=solution.iterations,
         statistics=dict(solution.statistics),
         mesh=solution.mesh,

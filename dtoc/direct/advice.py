@@ -29,7 +29,7 @@ def advice(attempt: Attempt, attempts: Attempts) -> str:
     if reason := _unbounded(attempt) or _unstable(attempts.model, iterate):
         return reason
     certificate = verdict.certificate
-    beaten = certificate.objective_error + certificate.stationarity <= settings.tol
+    beaten = any("does better" in failure for failure in certificate.failures)
     if iterate.failure or beaten or verdict.saddle:
         return "more `starts` may find a better one" if beaten else "try more `starts`"
     reached = max(certificate.objective_error, certificate.stationarity)
@@ -48,8 +48,10 @@ def _undefined(attempts: Attempts) -> str:
 
 
 def _unbounded(attempt: Attempt) -> str:
-    """The controls that ran far off on a side where they have no bound."""
+    """The controls that ran far off, with the objective, on a side where they have no bound."""
     model, iterate = attempt.verdict.trajectory.model, attempt.iterate
+    if not abs(iterate.objective) > tuning.WIDE_BOUND * attempt.nominal.objective:
+        return ""
     values, far = (
         iterate.controls.coefficients[..., 0],
         tuning.WIDE_BOUND * attempt.nominal.controls,
@@ -60,7 +62,7 @@ def _unbounded(attempt: Attempt) -> str:
         for key, bound, sign in (("min", control.lower, -1), ("max", control.upper, 1))
         if np.isinf(bound) and (sign * u).max() > limit
     ]
-    return f"the objective may have no optimum; give {' and '.join(missing)}" if missing else ""
+    return f"to bound the objective, give {' and '.join(missing)}" if missing else ""
 
 
 def _unstable(model: Model, iterate: Iterate) -> str:

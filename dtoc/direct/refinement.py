@@ -9,6 +9,7 @@ from dtoc.direct import tuning
 from dtoc.direct.costates import joined
 from dtoc.direct.curves import Iterate, Nominal
 from dtoc.direct.estimate import Indicator, estimate, refined
+from dtoc.direct.idle import idle_optimum
 from dtoc.direct.mesh import Mesh
 from dtoc.direct.policy import collocated
 from dtoc.direct.settling import Settling
@@ -57,8 +58,8 @@ class Refinement(Settling):
 
     def finish(self, iterate: Iterate) -> Attempt:
         """Take the solution on a first mesh as far as it will go."""
-        if iterate.badly_scaled and (idle := self.idle_optimum):
-            return self.judge(replace(iterate, objective=idle.objective, badly_scaled=False), idle)
+        if iterate.badly_scaled and (idle := idle_optimum(self.model, iterate)):
+            return self.judge(*idle)
         if self.runs.settings.fixed_mesh:
             return self.on_fixed_mesh(iterate)
         coarse, switching = iterate.mesh, self.switching
@@ -181,7 +182,8 @@ class Refinement(Settling):
         if iterate.unsettled:
             verdict = verdict.failing("the times of the switches have not settled")
         for c, price in zip(self.model.total_constraints, iterate.multipliers.totals, strict=True):
-            if abs(price) * own.sizes[c.name] > tuning.UNBOUNDED_PRICE * max(
+            binds = own.violations[c.name] > -tuning.NEARLY_BINDS
+            if binds and abs(price) * own.sizes[c.name] > tuning.UNBOUNDED_PRICE * max(
                 verdict.scale, iterate.scale
             ):
                 verdict = verdict.failing(f"{c.name!r} can only be approached; ease it a little")

@@ -21,7 +21,9 @@ def state_scales(nodes: Array, nominal: Nominal, importance: Array | None = None
     shares = [tuning.POSITIVE_FLOOR, tuning.CROSSING_FLOOR]
     floor = (np.select([nominal.positive, crosses], shares, tuning.SIGNED_FLOOR) * peak)[:, None]
     if importance is not None:
-        floor = np.clip(tuning.UNIT_WORTH / np.fmax(importance, 0), tuning.DEEPEST * floor, floor)
+        floor = np.clip(
+            tuning.UNIT_WORTH / np.fmax(importance, 1 / tuning.HUGE), tuning.DEEPEST * floor, floor
+        )
     return np.maximum(local, floor)
 
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from dtoc.direct import tuning
 from dtoc.direct.curves import Guess, Iterate, Nominal
+from dtoc.direct.idle import idle_optimum
 from dtoc.direct.mesh import Mesh
 from dtoc.direct.policy import collocated
 from dtoc.direct.runs import Runs
@@ -16,10 +16,7 @@ from dtoc.direct.start import guess_from, simulated
 from dtoc.direct.switching import without_collapsed
 from dtoc.frozen import FrozenDict
 from dtoc.nlp.ipopt import Exit
-from dtoc.numerics.integration import constant_policy
 from dtoc.numerics.optimality import linear_controls
-from dtoc.numerics.resolution import least_cost
-from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Model
 
 
@@ -41,20 +38,6 @@ class Settling:
         self.error = np.inf  # the share of the objective that a finer mesh is expected to gain
         self.damping = 0.0 if self.runs.settings.fixed_mesh else tuning.DAMPING
         self.least_damping = 0.0
-
-    @cached_property
-    def idle_optimum(self) -> Trajectory | None:
-        """The run without intervention, if it is feasible and no policy can cost less.
-
-        An objective of exactly 0 is only approached, however often it is rescaled.
-        """
-        model = self.model
-        if np.isfinite(least := least_cost(model)):
-            for levels in (model.off, 0 * model.off):
-                run = simulated(model, constant_policy(model, levels, model.horizon.guess))
-                if run and model.sense * run.objective == least and not run.violation:
-                    return run
-        return None
 
     def adapt(self, levels: Mapping[str, float], tol: float) -> None:
         """Let the weight follow the estimated errors, which are in units of `tol`."""
@@ -114,7 +97,7 @@ class Settling:
             cold = self.cold_options if guess.multipliers is None else {}
             guess, options = replace(guess, damping=self.damping), {**accuracy, **given, **cold}
             iterate = self.runs.solve(self.model, mesh, guess, self.nominal, options)
-            rescale = iterate.badly_scaled and not self.idle_optimum
+            rescale = iterate.badly_scaled and not idle_optimum(self.model, iterate)
             if iterate.failure or self.runs.exhausted or not (iterate.unsettled or rescale):
                 break
             mesh = without_collapsed(self.model, mesh, iterate.mesh) or iterate.mesh

@@ -32,6 +32,7 @@ _FRACTIONS = lobatto(9)[0]
 _LAST_COEFFICIENT = np.linalg.inv(legendre.legvander(2 * _FRACTIONS - 1, 8))[-1]
 _FIRST_CELLS = 32
 _MAX_CELLS = 100_000
+_OVERFLOWING = 1e30  # a state beyond this has blown up, and no rate is to blame
 _SLOW = 50  # evaluations that one through NumPy counts for
 _DEPTH = 1e-8  # of its size, down to which a state is followed to the relative tolerance
 _MAX_PASSES = 4  # again, each of which follows a state at least that much further down
@@ -136,12 +137,17 @@ class _Run:
         measured = self.model.path_function(paths)
         for _ in range(12):
             controls = self.policy.on_edges(edges).at_fractions(_FRACTIONS)
-            derived = measured(spread(edges, _FRACTIONS), samples, controls, self.tf)
+            derived, nudged = (
+                measured(spread(edges, _FRACTIONS), factor * samples, factor * controls, self.tf)
+                for factor in (1, 1 + self.rtol)
+            )
             values = np.nan_to_num(np.concatenate([samples, derived]), posinf=0, neginf=0)
             sizes = np.abs(values).max(axis=-1)
             sizes = np.maximum(sizes, 1e-4 * sizes.max(axis=-1, keepdims=True))
             sizes[: len(samples)] += self.atol[:, None] / self.rtol
             tails = np.abs(values @ _LAST_COEFFICIENT)
+            # What the integrator's own error could make is noise, as in a perfect fit's squares.
+            tails[len(samples) :] -= np.nan_to_num(np.abs(nudged - derived), posinf=0).max(axis=-1)
             unresolved = (tails > max(1e-6, 300 * self.rtol) * sizes).any(axis=0)
             unresolved &= np.diff(edges) > 1e-10 * self.tf
             if not unresolved.any() or len(edges) > _MAX_CELLS:
@@ -183,7 +189,7 @@ class _Run:
                 point = start + elapsed, tidied, self.controls(piece, elapsed), self.tf
                 if (
                     not np.isfinite(values := self.with_limits(*point)).all()
-                    and np.isfinite(x).all()
+                    and np.abs(x).max() < _OVERFLOWING
                 ):
                     undefined[:] = point
                 return values.tolist()

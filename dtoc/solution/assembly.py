@@ -92,6 +92,8 @@ def _verified(verdict: Verdict) -> str:
     text = f"a local optimum, verified to {tol:g}"
     if size <= bound and least_cost(own.model) == own.offset == 0:
         text = f"a local optimum of zero, to within {bound:.0e}"
+    elif not own.objective and not stationarity:
+        text = "a local optimum: every control is pressed against a bound"
     elif verdict.scale > size:
         text = (
             f"a local optimum, verified to within {bound:.0e}, since the objective's terms cancel"

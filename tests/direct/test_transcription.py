@@ -39,12 +39,11 @@ def test_the_order_of_convergence_is_radaus(degree, elements):
         controls={"u": {}},
     )
     exact = math.exp(-4) - math.exp(-8) * (math.exp(6) - 1) / 12
-    errors = [
-        abs(
-            dtoc.solve(problem, elements=n, degree=degree, tol=1e-10, check=False).objective - exact
-        )
+    solutions = [
+        dtoc.solve(problem, elements=n, degree=degree, tol=1e-10, check=False)
         for n in (elements, 2 * elements)
     ]
+    errors = [abs(s.statistics.get("solver_objective", s.objective) - exact) for s in solutions]
     assert math.log2(errors[0] / errors[1]) == pytest.approx(2 * degree - 1, abs=0.25)
 
 
@@ -173,12 +172,19 @@ def test_failure_raises_with_the_last_iterate():
     assert error.value.solution.objective == pytest.approx(math.tanh(4), rel=0.1)
 
 
+@pytest.mark.slow
 def test_an_unbounded_problem_is_not_optimal():
-    problem = dtoc.Problem(**REGULATOR.to_dict() | {"minimize": "final(x)"})
-    assert dtoc.solve(problem, check=False).status == "failed"
+    solution = dtoc.solve(
+        dtoc.Problem(**REGULATOR.to_dict() | {"minimize": "final(x)"}), check=False
+    )
+    assert solution.status != "optimal"
+    assert "give u a `min`" in solution.message
 
 
+@pytest.mark.slow
 def test_the_pyomo_model_of_an_unsolved_problem_comes_with_a_warning():
     problem = dtoc.Problem(**REGULATOR.to_dict() | {"minimize": "final(x)"})
-    with pytest.warns(UserWarning, match="ended as failed, so the model starts from a simulation"):
+    with pytest.warns(
+        UserWarning, match="ended as (failed|inaccurate), so the model starts from a simulation"
+    ):
         assert dtoc.to_pyomo(problem).x["x", 0].value == 1

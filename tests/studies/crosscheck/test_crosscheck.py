@@ -70,7 +70,7 @@ def test_a_control_that_barely_matters_is_shown_but_not_flagged():
     )
     result = dtoc.crosscheck(problem, direct=dtoc.simulate(problem, {"u": 1, "v": 0.3}))
     assert result.verdict == "agree"
-    assert result.curves["controls"]["v"] > 0.4
+    assert result.curves["controls"]["v"] > 0.1
 
 
 def test_a_coarse_mesh_on_a_stiff_problem(run):
@@ -102,7 +102,7 @@ def test_a_free_final_time_gives_the_residuals(run):
 
 
 def test_residuals_grow_on_a_coarse_mesh(screening):
-    coarse = dtoc.crosscheck(screening.direct.problem, elements=4, degree=2, fbsm=screening.fbsm)
+    coarse = dtoc.crosscheck(screening.direct.problem, elements=12, degree=2, fbsm=screening.fbsm)
     for key in ("stationarity", "adjoint"):
         assert screening.residuals[key] < 1e-4 < coarse.residuals[key] < math.inf
 

@@ -106,7 +106,8 @@ def test_a_huge_power_is_not_multiplied_out():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "has nothing to check"),
+        ("", "is empty"),
+        ("[adjoints]", "has nothing to check"),
         ("[adjoint]\nS = '0'", "did you mean 'adjoints'"),
         ("adjoints = 3", "adjoints: expected a table"),
         ("[adjoints]\nQ = '0'", "adjoints.Q: unknown state or costate"),

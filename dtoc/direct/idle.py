@@ -1,0 +1,60 @@
+"""Recognising that it is best to do nothing, where that leaves an objective of exactly 0.
+
+Ipopt only approaches such an optimum, however often the objective is rescaled.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from dtoc.direct import tuning
+from dtoc.direct.costates import joined
+from dtoc.direct.curves import Iterate
+from dtoc.direct.start import simulated
+from dtoc.numerics.integration import constant_policy
+from dtoc.numerics.optimality import Hamiltonian, Multipliers, peaks_of
+from dtoc.numerics.resolution import least_cost
+from dtoc.numerics.trajectory import Trajectory
+from dtoc.problem import Model
+
+
+def idle_optimum(model: Model, iterate: Iterate) -> tuple[Iterate, Trajectory] | None:
+    """`iterate` with the run without intervention in its place, if nothing near does better.
+
+    Either the objective's form shows that, or every control is pressed strictly against its bound.
+    """
+    for run in _idle_runs(model):
+        multipliers = _binding_only(run, iterate.multipliers)
+        least = model.sense * run.objective == least_cost(model)
+        strict = not (least or model.horizon.free or run.objective or iterate.failure)
+        if least or (strict and Hamiltonian(run, joined(run, multipliers)).gap == 0):
+            idle = replace(
+                iterate,
+                objective=run.objective,
+                multipliers=multipliers,
+                badly_scaled=False,
+                guarded=np.zeros_like(iterate.guarded),
+            )
+            return idle, run
+    return None
+
+
+@lru_cache(maxsize=4)
+def _idle_runs(model: Model) -> list[Trajectory]:
+    levels = {each.tobytes(): each for each in (model.off, 0 * model.off)}.values()
+    runs = (simulated(model, constant_policy(model, u, model.horizon.guess)) for u in levels)
+    return [run for run in runs if run and not run.violation]
+
+
+def _binding_only(run: Trajectory, multipliers: Multipliers) -> Multipliers:
+    """Without those of slack limits, which are only the barrier's."""
+    model = run.model
+    path, totals = (
+        [float(run.violations[c.name] > -tuning.NEARLY_BINDS) for c in constraints]
+        for constraints in (model.path_constraints, model.total_constraints)
+    )
+    path += [1.0] * len(peaks_of(model))
+    return replace(
+        multipliers, path=multipliers.path.scaled(path), totals=multipliers.totals * totals
+    )
