@@ -2,6 +2,7 @@
 
 TITLES = {
     "robustness": "Robustness",
+    "verdicts": "Verdicts on known optima",
     "head_to_head": "Head to head",
     "precision": "Work and precision",
     "overheads": "Overheads",

@@ -137,17 +137,20 @@ class _Run:
         measured = self.model.path_function(paths)
         for _ in range(12):
             controls = self.policy.on_edges(edges).at_fractions(_FRACTIONS)
+            times = spread(edges, _FRACTIONS)
             derived, nudged = (
-                measured(spread(edges, _FRACTIONS), factor * samples, factor * controls, self.tf)
-                for factor in (1, 1 + self.rtol)
+                np.nan_to_num(
+                    measured(times, f * samples, f * controls, self.tf), posinf=0, neginf=0
+                )
+                for f in (1, 1 + self.rtol)
             )
-            values = np.nan_to_num(np.concatenate([samples, derived]), posinf=0, neginf=0)
+            values = np.concatenate([samples, derived])
             sizes = np.abs(values).max(axis=-1)
             sizes = np.maximum(sizes, 1e-4 * sizes.max(axis=-1, keepdims=True))
             sizes[: len(samples)] += self.atol[:, None] / self.rtol
             tails = np.abs(values @ _LAST_COEFFICIENT)
             # What the integrator's own error could make is noise, as in a perfect fit's squares.
-            tails[len(samples) :] -= np.nan_to_num(np.abs(nudged - derived), posinf=0).max(axis=-1)
+            tails[len(samples) :] -= np.abs(nudged - derived).max(axis=-1)
             unresolved = (tails > max(1e-6, 300 * self.rtol) * sizes).any(axis=0)
             unresolved &= np.diff(edges) > 1e-10 * self.tf
             if not unresolved.any() or len(edges) > _MAX_CELLS:
