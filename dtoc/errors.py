@@ -53,8 +53,8 @@ class SolveError(DtocError):
     Attributes
     ----------
     solution : object or None
-        The result that ``check=False`` would have returned: from `solve`, the last iterate as a
-        `Solution`. None if there is none.
+        The result that ``check=False`` would have returned: from `solve`, a `Solution` with the
+        best feasible policy that it replayed, or else its last. None if there is none.
     reason : str
         The message without `status` in front.
 

@@ -49,7 +49,8 @@ def solve(
         In place of `elements`, the rising times of a fixed mesh, from 0 to the final time. For
         the direct method only.
     degree : int, optional
-        The Radau points in an element, from 1 to 9; by default 3. For the direct method only.
+        The Radau points in an element, from 1 to 9; by default 3, or 5 on a mesh that follows the
+        switches of a control. For the direct method only.
     start : Solution, optional
         The solution of a nearby problem, with the same states and controls, to begin from.
     starts : int, default 1

@@ -42,7 +42,7 @@ class Mixture(NamedTuple):
         """A start from a solution of `plain`, that mixes the two best minima of its Hamiltonian."""
         edges, levels = saddle.mesh.edges, saddle.controls.coefficients[..., 0]
         run = Trajectory(self.plain, saddle.states, Piecewise.steps(edges, levels))
-        hamiltonian = Hamiltonian(run, saddle.multipliers, points=3)
+        hamiltonian = Hamiltonian(run, saddle.multipliers, points=3)  # ends and middle
         gains, landings = (each[..., 1] for each in hamiltonian.rivals)
         elements, scales = (
             np.arange(saddle.mesh.size),

@@ -98,8 +98,8 @@ class Solution:
     method : str
         What made it, such as ``direct``, ``fbsm``, ``textbook`` or ``simulation``.
     objective : float
-        The solver's own figure, or the simulation's; NaN if the problem is infeasible, or
-        has no objective.
+        The solver's own figure if it is verified, or else what the policy really gives; NaN if
+        the problem is infeasible, or has no objective.
     outcomes : mapping of str to float
         The problem's outcomes, from the replay of the controls.
     certificate : Certificate or None

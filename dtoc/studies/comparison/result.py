@@ -41,7 +41,7 @@ class Comparison(CostEffectiveness):
     cost, effect : str or None
         The outcomes that were ranked; None where the problem has none.
     solutions : mapping of str to Solution
-        By strategy, the uncontrolled run first. A solve that failed has its last iterate here, and
+        By strategy, the uncontrolled run first. A solve that failed has its result here too, and
         one that raised an error is left out.
     notes : tuple of str
         What limits the comparison.
