@@ -195,4 +195,5 @@ def refined(
         ):
             nearest = inner[np.abs(edges[inner] - corner).argmin()]
             edges[nearest], movable[nearest] = corner, False
-    return mesh.with_edges(np.unique(edges))
+    mesh = mesh.with_edges(np.unique(edges))
+    return mesh.pinned_at(mesh.switches) if mesh.switches.any() else mesh

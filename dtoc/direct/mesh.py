@@ -81,6 +81,14 @@ class Mesh:
             switches=np.isin(edges, self.edges[self.switches]),
         )
 
+    def pinned_at(self, switches: Array) -> Mesh:
+        """The mesh with these switches, and only the pins beside them.
+
+        Anywhere else a control may yet leave its bound, if a switch has stopped short.
+        """
+        pins = np.where(switches[:-1] | switches[1:], self.pins, np.nan)
+        return replace(self, switches=switches, pins=pins)
+
     def bounds(self, model: Model) -> tuple[Array, Array]:
         """Each control's bounds on each element, with windows and pins applied."""
         lower, upper = model.control_bounds(self.edges)

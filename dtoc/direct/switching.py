@@ -86,10 +86,7 @@ def without_collapsed(model: Model, before: Mesh, after: Mesh) -> Mesh | None:
     differs = (mesh.pins[:, 1:] != mesh.pins[:, :-1]) & np.isfinite(
         np.fmax(mesh.pins[:, 1:], mesh.pins[:, :-1])
     )
-    switches = mesh.switches & np.pad(differs.any(axis=0), 1)
-    return replace(
-        mesh, switches=switches, pins=np.where(switches[:-1] | switches[1:], mesh.pins, np.nan)
-    )
+    return mesh.pinned_at(mesh.switches & np.pad(differs.any(axis=0), 1))
 
 
 def _pins(arcs: list[_Arc], edges: Array) -> Array:
