@@ -54,8 +54,9 @@ class Settling:
 
         The weight rises if a run fails, or if its gain comes from the errors of the mesh.
         """
+        most = int(np.clip(tuning.DAMPED_WORK / mesh.points.size, *tuning.DAMPED_ITERATIONS))
         while linear_controls(self.model).any() and self.damping < tuning.MOST_DAMPING:
-            following = self.settle(mesh, iterate.guess, {"max_iter": tuning.DAMPED_ITERATIONS})
+            following = self.settle(mesh, iterate.guess, {"max_iter": most})
             if self.runs.exhausted or not (following.failure or self.spurious(iterate, following)):
                 return following
             self.runs.tally["restarts"] += 1

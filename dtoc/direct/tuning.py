@@ -171,7 +171,8 @@ DAMPING_STEP = 30  # by which it rises after a run that fails, or falls when it 
 DAMPING_KEPT = 3  # times a weight that failed is a floor,
 DAMPING_FADES = 2  # which falls by this factor after each round
 MOST_DAMPING = 1.0  # more would only hold the controls still
-DAMPED_ITERATIONS = 60  # a damped run takes about 20; past this, more damping is quicker
+DAMPED_WORK = 40_000  # iterations times points, past which more damping is quicker than going on
+DAMPED_ITERATIONS = (60, 120)  # but within this range; a damped run takes about 20
 OVERSHOOT = 30  # times the estimated error: a larger gain is checked by a replay
 
 # Switches
