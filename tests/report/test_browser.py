@@ -10,6 +10,7 @@ import pytest
 import dtoc
 from dtoc.problem.views import documents as model
 from dtoc.render import html
+from dtoc.studies.derivation.views.documents import optimality_system
 from tests.report.samples import LABELS
 
 api = pytest.importorskip("playwright.sync_api")
@@ -78,7 +79,7 @@ def set_in(page, font):
 )
 def test_long_equations_wrap_on_a_phone(visit, tmp_path, font):
     problem = dtoc.load("resources")
-    blocks = [*model.statement(problem), *model.optimality_system(problem)]
+    blocks = [*model.statement(problem), *optimality_system(problem)]
     (tmp_path / "page.html").write_text(html.page("", [], {"all": blocks}, ""), encoding="utf-8")
     page, events = visit(tmp_path / "page.html", PHONE)
     if font:
