@@ -52,7 +52,7 @@ def linear_quadratic(random: Generator) -> Solved:
 
 
 def harvesting(random: Generator) -> Solved:
-    """A logistic stock, taken as fast as may be to half its capacity and held on that singular arc."""
+    """A logistic stock, taken at full speed to half its capacity, and held on that singular arc."""
     r, capacity = _decades(random, -1, 0.5), _decades(random, 0, 6)
     x, half, most = (
         random.uniform(0.1, 0.95) * capacity,

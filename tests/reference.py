@@ -3,6 +3,10 @@
 import json
 from pathlib import Path
 
+import numpy as np
+
+import dtoc
+
 ROOT = Path(__file__).parent.parent
 REFERENCE = json.loads((ROOT / "benchmarks" / "reference.json").read_text())
 PAPERS = list(REFERENCE["strategies"])
@@ -20,3 +24,11 @@ FULL_EFFORT = {
     ("awareness", "C", "u1"): 9.76,
     ("awareness", "C", "u2"): 10.11,
 }
+
+
+def with_rates_moved(name, strategy, seed):
+    """A bundled model with each of its rates 30% higher or lower."""
+    problem, rng = dtoc.load(name).with_strategy(strategy), np.random.default_rng(seed)
+    given = problem.to_dict()["parameters"]
+    rates = {k: v for k, v in given.items() if not isinstance(v, str) and v < 1 and k != "umax"}
+    return problem.with_parameters({k: v * rng.choice([0.7, 1.3]) for k, v in rates.items()})

@@ -87,11 +87,13 @@ def _least_relaxation(
         mesh, guess = first_mesh(begin, nominal, runs.settings), guess_from(begin)
         for tol in tuning.ELASTIC_TOLS:
             refinement = Refinement(elastic, nominal, runs, tol)
-            iterate = refinement.solve(mesh, guess)
+            iterate = refinement.settle(mesh, guess)
             # Any feasible policy settles the question, however far from optimal it is.
             policy = without_share(collocated(elastic, iterate, tol).controls)
             if (run := rough_run(model, policy)) and _meets(run, names, 0.0):
                 return _Relaxation(0.0, run, [], False)
+            if iterate.failure:
+                iterate = refinement.solve(iterate.mesh, iterate.guess)
             attempt = refinement.converge(iterate)
             mesh, guess = attempt.iterate.mesh, attempt.iterate.guess
             if not attempt.passed or abs(attempt.objective - 1) > CONSTRAINT_ALLOWANCE * tol:

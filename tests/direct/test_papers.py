@@ -1,10 +1,9 @@
 import re
 
-import numpy as np
 import pytest
 
 import dtoc
-from tests.reference import FULL_EFFORT, PAPERS, REFERENCE, STRATEGIES
+from tests.reference import FULL_EFFORT, PAPERS, REFERENCE, STRATEGIES, with_rates_moved
 
 
 def optimum(name, strategy):
@@ -55,10 +54,7 @@ def test_other_units(name, strategy, factor):
 @pytest.mark.slow
 @pytest.mark.parametrize(("seed", "case"), list(enumerate(STRATEGIES)))
 def test_rates_moved_by_30_percent(seed, case):
-    problem, rng = dtoc.load(case[0]).with_strategy(case[1]), np.random.default_rng(seed)
-    given = problem.to_dict()["parameters"]
-    rates = {k: v for k, v in given.items() if not isinstance(v, str) and v < 1 and k != "umax"}
-    moved = problem.with_parameters({k: v * rng.choice([0.7, 1.3]) for k, v in rates.items()})
+    moved = with_rates_moved(*case, seed)
     solution = dtoc.solve(moved)
     assert dtoc.simulate(moved, solution).objective == pytest.approx(solution.objective, rel=2e-6)
     assert solution.objective <= dtoc.simulate(moved).objective * (1 + 1e-6)

@@ -92,15 +92,6 @@ def test_the_best_of_many_local_optima_in_the_final_time():
 
 
 @slow
-def test_a_concave_cost_is_not_left_at_the_wrong_bound():
-    solution = dtoc.solve(
-        point("integral(2*u - u^2) - final(x)", {"min": 0, "max": 1}, "1.3*t*u", horizon=2)
-    )
-    assert solution.objective == pytest.approx(-((2.6 - 1) ** 2) / 2.6, rel=1e-5)
-    assert [arc.kind for arc in solution.arcs["u"]] == ["min", "max"]
-
-
-@slow
 def test_bolzas_problem_chatters_once_the_state_is_at_zero():
     problem = point("integral(x^2 + (u^2 - 1)^2)", {"min": -1, "max": 1}, initial=0.5)
     solution = dtoc.solve(problem)

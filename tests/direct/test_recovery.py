@@ -1,0 +1,52 @@
+"""Each step of recovery, on a problem that nothing before it solves."""
+
+import math
+
+import numpy as np
+import pytest
+
+import dtoc
+from benchmarks.closed_forms import log_kill
+from tests.reference import LITERATURE, with_rates_moved
+
+pytestmark = pytest.mark.slow
+
+
+def recovered(problem, step):
+    solution = dtoc.solve(problem)
+    steps = [key for key in solution.statistics if key.startswith("recovery_")]
+    assert steps[-1:] == [f"recovery_{step}"]
+    assert dtoc.simulate(problem, solution).objective == pytest.approx(solution.objective, 2e-6)
+    return solution
+
+
+def line(minimize, rate, bounds, **fields):
+    states = {"x": {"initial": 0, "rate": rate}}
+    return dtoc.Problem(minimize=minimize, states=states, controls={"u": bounds}, **fields)
+
+
+def test_mixed_controls_move_a_concave_cost_off_the_wrong_bound():
+    problem = line("integral(2*u - u^2) - final(x)", "1.3*t*u", {"min": 0, "max": 1}, horizon=2)
+    solution = recovered(problem, "mixed_controls")
+    assert solution.objective == pytest.approx(-((2.6 - 1) ** 2) / 2.6, rel=1e-5)
+    assert [arc.kind for arc in solution.arcs["u"]] == ["min", "max"]
+
+
+def test_a_better_start_for_eleven_controls():
+    recovered(with_rates_moved("resources", "5", seed=31), "better_start")
+
+
+def test_constant_controls_for_a_tumour_that_falls_by_many_decades():
+    problem, optimum = log_kill(np.random.default_rng(10))
+    assert recovered(problem, "constant_controls").objective == pytest.approx(optimum, rel=1e-5)
+
+
+def test_the_sweep_for_a_cost_that_most_policies_leave_undefined():
+    recovered(dtoc.load(LITERATURE / "outside" / "undefined_at_start.toml"), "sweep")
+
+
+def test_other_starts_for_a_target_that_has_no_slope_from_afar():
+    near = {"near": "exp(-30*(final(x) - 3)^2) >= 0.5"}
+    problem = line("integral(u^2)", "u", {"min": -20, "max": 20}, horizon=1, constraints=near)
+    optimum = (3 - math.sqrt(math.log(2) / 30)) ** 2
+    assert recovered(problem, "finer_mesh").objective == pytest.approx(optimum, rel=1e-5)
