@@ -20,9 +20,10 @@ from dtoc.algebra.calculus import (
 from dtoc.algebra.codegen import array_function, scalar_function
 from dtoc.algebra.graph import ONE, ZERO, Node, constant, raw, symbol, total
 from dtoc.algebra.limits import limits
-from dtoc.algebra.operations import OPERATIONS, apply
+from dtoc.algebra.operations import JUMPS, OPERATIONS, apply
 
 __all__ = [
+    "JUMPS",
     "ONE",
     "OPERATIONS",
     "ZERO",

@@ -8,6 +8,7 @@ import numpy as np
 from dtoc.algebra.calculus import fold
 from dtoc.algebra.graph import Node
 from dtoc.algebra.operations import OPERATIONS
+from dtoc.algebra.series import table_of
 
 Interval = tuple[Any, Any]
 
@@ -29,6 +30,11 @@ def enclose(roots: Sequence[Node], ranges: Mapping[Node, Interval]) -> list[Inte
 
 def _bounds(node: Node, a: Interval, b: Interval = (0, 0)) -> Interval:
     op, function = node.op, OPERATIONS[node.op].array
+    if op == "series":
+        times, levels = table_of(node)
+        first, last = (np.searchsorted(times, end, side="right") for end in a)
+        level, flat = levels[first], first == last
+        return np.where(flat, level, levels.min()), np.where(flat, level, levels.max())
     if op == "mul" and node.args[0] is node.args[1]:
         op, function, b = "pow", np.power, (2.0, 2.0)
     if op in ("add", "min", "max"):

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dtoc.algebra.graph import ONE, Node, constant, raw
+from dtoc.algebra.graph import ONE, ZERO, Node, constant, raw
+from dtoc.algebra.series import value_at, values_at
 
 
 class Operation(NamedTuple):
@@ -75,4 +76,13 @@ OPERATIONS: dict[str, Operation] = {
     "sign": Operation(np.sign, np.sign, lambda y, a: (constant(0),), smooth=False),
     "min": Operation(min, np.minimum, lambda y, a, b: (_share(b, a), _share(a, b)), 2, False),
     "max": Operation(max, np.maximum, lambda y, a, b: (_share(a, b), _share(b, a)), 2, False),
+    "step": Operation(
+        lambda a: float(a >= 0), lambda a: np.heaviside(a, 1.0), lambda y, a: (ZERO,), smooth=False
+    ),
+    "floor": Operation(lambda a: float(math.floor(a)), np.floor, lambda y, a: (ZERO,), 1, False),
+    "mod": Operation(operator.mod, np.mod, lambda y, a, b: (ONE, -apply("floor", a / b)), 2, False),
+    "series": Operation(value_at, values_at, lambda y, a, b: (ZERO, ZERO), 2, False),
 }
+
+JUMPS = ("sign", "step", "floor", "series")
+"""The operations that are constant between their jumps."""

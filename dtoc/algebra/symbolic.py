@@ -12,8 +12,17 @@ from dtoc.algebra.calculus import fold
 from dtoc.algebra.graph import ONE, Node, constant, raw, symbol
 from dtoc.algebra.operations import ARITHMETIC, OPERATIONS
 
+
+def _function(name: str, slope: Callable[..., Any]) -> Any:
+    """A function of reals with a given derivative. SymPy's own allow for complex arguments."""
+    return type(name, (sympy.Function,), {"fdiff": lambda f, argindex=1: slope(argindex, *f.args)})
+
+
+_FLAT = {op: _function(op, lambda *_: sympy.S.Zero) for op in ("step", "floor", "series")}
 _RENAMED = {
-    "abs": sympy.Abs,
+    **_FLAT,
+    "abs": _function("abs", lambda _, a: sympy.sign(a)),
+    "mod": _function("mod", lambda k, a, b: sympy.S.One if k == 1 else -_FLAT["floor"](a / b)),
     "min": sympy.Min,
     "max": sympy.Max,
     "log10": lambda argument: sympy.log(argument, 10),
@@ -70,6 +79,8 @@ def from_sympy(expression: Any, rank: Callable[[str], Any]) -> Node:
             return raw("sqrt", convert(part.base))
         if not part.args:
             return constant(float(part) if part.is_real else float("nan"))
+        if isinstance(part, sympy.Heaviside):
+            return raw("step", convert(part.args[0]))
         name = type(part).__name__.lower()
         args = [convert(arg) for arg in part.args]
         return raw(name, *args) if len(args) == 1 else reduce(lambda a, b: raw(name, a, b), args)

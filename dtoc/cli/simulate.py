@@ -37,6 +37,9 @@ def run(args: argparse.Namespace) -> Result:
     from dtoc.solution.simulation import control_levels, simulate
 
     problem, controls = problem_from(args), assignments("--control", args.control)
+    decided = groups_of(problem).spread("decisions", controls).keys() & problem.decisions
+    if decided and args.policy is not None:
+        raise InputError(f"--control {min(decided)}: with --policy, give a decision by --set")
     controls = groups_of(problem).spread("controls", controls)
     notes: list[str] = []
     options = time_options(args) | table_options(args)

@@ -75,7 +75,8 @@ class Attempts:
         if (warm := warm_start(model, solution, settings.degree)) is None:
             return None
         (mesh, guess), known = warm, trajectory_of(solution)
-        trajectory = Trajectory(model, known.states, known.controls)
+        own = known if model.shown is None else guess
+        trajectory = Trajectory(model, own.states, own.controls)
         nominal = Nominal(**kept.nominal) if kept else nominal_values(model, [trajectory])
         if settings.fixed_mesh:
             mesh = first_mesh(trajectory, nominal, settings)

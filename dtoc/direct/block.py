@@ -9,7 +9,7 @@ from pyomo.core.expr.numeric_expr import NPV_UnaryFunctionExpression, UnaryFunct
 from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression
 from pyomo.dae import ContinuousSet, DerivativeVar
 
-from dtoc.algebra import OPERATIONS, Node, fold, substitute
+from dtoc.algebra import OPERATIONS, Node, constant, fold, substitute, symbol
 from dtoc.algebra.operations import ARITHMETIC
 from dtoc.direct.collocation import collocate
 from dtoc.direct.layout import Layout
@@ -18,11 +18,20 @@ from dtoc.nlp.pyomo_internals import add_constraints, add_members, add_table, it
 from dtoc.numerics.optimality import integrals_of, path_rows, peaks_of
 from dtoc.numerics.piecewise import interpolation
 from dtoc.problem import FINAL_TIME, TIME, Array, Model
+from dtoc.problem.breaks import jumps_in
 
 
 def build_block(model: Model, mesh: Mesh, layout: Layout, lazy: bool) -> Any:
     """The model's structure; its values and bounds are not yet set. `lazy` keeps templates."""
     return _Builder(model, mesh, layout, lazy).build()
+
+
+def jump_values(model: Model, mesh: Mesh) -> Array:
+    """The value on each element of each step or series in `model`."""
+    if not (jumps := jumps_in(model.paths) if model.scope.has_corners or model.shown else ()):
+        return np.empty((0, mesh.size))
+    middles = mesh.edges[:-1] + mesh.widths / 2
+    return model.path_function(jumps)(middles, model.initial, model.off, float(mesh.edges[-1]))
 
 
 def _translate(node: Node, leaf: Callable[[Node], Any]) -> Any:
@@ -60,6 +69,7 @@ class _Builder:
         self.knots = mesh.knots(model)
         self.kinds = dict.fromkeys(model.x, "x") | dict.fromkeys(model.u, "u")
         self.simplified: dict[Node, Node] = {}
+        self.jumps: dict[Node, Node] = {}  # the symbol of the table that stands for each
 
     def build(self) -> Any:
         model, m = self.model, self.block
@@ -76,7 +86,9 @@ class _Builder:
         m.integral = Var(range(len(integrals_of(model))))
         m.peak = Var(range(len(peaks_of(model))))
         self.add_clock()
+        self.add_jumps()
         self.add_dynamics()
+        self.add_initial_values()
         self.add_ties()
         self.add_path_constraints()
         self.add_totals()
@@ -102,6 +114,23 @@ class _Builder:
         for name, values in tables.items():
             add_table(m, name, [m.t], dict(zip(times.tolist(), values.tolist(), strict=True)))
 
+    def add_jumps(self) -> None:
+        """An element's last point lies on the next break, so each is given its element's value."""
+        for index, row in enumerate(jump_values(self.model, self.mesh)):
+            values = dict(zip(self.times, np.repeat(row, self.mesh.degree).tolist(), strict=True))
+            add_table(self.block, name := f"known{index}", [self.block.points], values)
+            self.jumps[jumps_in(self.model.paths)[index]] = leaf = symbol(f"@{name}")
+            self.kinds[leaf] = "known"
+
+    def add_initial_values(self) -> None:
+        """Those that depend on decisions. The others are fixed."""
+        m, model = self.block, self.model
+        if chosen := [s for s, c in zip(model.states, model.chosen_initial, strict=True) if c]:
+            m.initial = Constraint([state.name for state in chosen])
+        for state in chosen:
+            value = self.path(state.initial, self.times[0])
+            m.initial[state.name] = m.x[state.name, m.t.first()] - value == 0
+
     def stretch(self, t: Any) -> Any:
         m = self.block
         if not len(self.knots):
@@ -116,19 +145,22 @@ class _Builder:
         return item(m.knot, item(m.knot_before, t)) + item(m.phase_elapsed, t) * self.stretch(t)
 
     def path(self, node: Node, t: Any, control: Callable[[str], Any] | None = None) -> Any:
-        """A path at `t`. `control` gives the controls where they have no variable of their own."""
-        m = self.block
+        """A path at the point `t`; or, with the `control` there, at the start of its element."""
+        m, point = self.block, t
+        t = t if control is None else item(m.node, 0, t)
 
         def leaf(symbol: Node) -> Any:
             kind = self.kinds.get(symbol)
             if kind is None:
                 return self.time(t) if symbol is TIME else self.given(symbol)
+            if kind == "known":
+                return item(m.component(symbol.value[1:]), point)
             if kind == "u" and control is not None:
                 return control(symbol.value)
             return item(m.component(kind), symbol.value, t)
 
         if node not in self.simplified:
-            self.simplified[node] = substitute([node], self.model.unused)[0]
+            self.simplified[node] = substitute([node], self.model.unused | self.jumps)[0]
         return _translate(self.simplified[node], leaf)
 
     def given(self, symbol: Node) -> Any:
@@ -199,9 +231,9 @@ class _Builder:
             return _limited(excess, relations.get(key, "<="))
 
         def rule_at_start(key: Any, t: Any) -> Any:
-            start, *nodes = (item(m.node, j, t) for j in range(degree + 1))
+            nodes = (item(m.node, j, t) for j in range(1, degree + 1))
             pairs = list(zip(extrapolation, nodes, strict=True))
-            return rule(key, start, lambda name: sum(c * item(m.u, name, n) for c, n in pairs))
+            return rule(key, t, lambda name: sum(c * item(m.u, name, n) for c, n in pairs))
 
         for name, each, times, masks in (
             ("path", rule, self.points, self.layout.at_points),
@@ -217,6 +249,11 @@ class _Builder:
         known |= {f.symbol: m.peak[k] for k, f in enumerate(peaks_of(model))}
         finals = [f for f in model.optimised_functionals if f.kind == "final"]
         known |= {f.symbol: self.path(f.body, self.times[-1]) for f in finals}
+        for f in model.optimised_functionals:
+            if f.kind == "at":
+                nearest = self.times[np.abs(self.points - f.time).argmin()]
+                (body,) = substitute([f.body], {TIME: constant(f.time)})
+                known[f.symbol] = self.path(body, nearest)
 
         def total(node: Node) -> Any:
             return _translate(node, lambda leaf: known[leaf] if leaf in known else self.given(leaf))

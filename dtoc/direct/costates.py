@@ -30,13 +30,15 @@ def joined(own: Trajectory, multipliers: Multipliers) -> Multipliers:
 
     The polynomial through an element's multipliers is most accurate at its start, and at the
     mirror images of the Radau points. Joining adds one order, and shows in the stationarity
-    residual wherever the mesh is too coarse for the costates. Where a state limit binds they
-    really do jump, and are left as they are.
+    residual wherever the mesh is too coarse for the costates. Where a state limit binds, or
+    at the time of an at(), they really do jump, and are left as they are.
     """
     costates, last = multipliers.costates, final_costates(own, multipliers.totals)
     ends = costates.at_fractions(np.array([0.0, 1.0]))
     jumps = np.column_stack([ends[:, 1:, 0], last]) - ends[..., 1]
     jumps[:, Hamiltonian(own, multipliers).limited] = 0
+    instants = [f.time for f in own.model.optimised_functionals if f.kind == "at"]
+    jumps[:, np.isclose(costates.edges[1:, None], instants, rtol=1e-9, atol=0).any(axis=1)] = 0
     bend = polynomial.polyfromroots(1 - 2 * radau(costates.coefficients.shape[-1])[0])
     coefficients = np.pad(costates.coefficients, ((0, 0), (0, 0), (0, 1)))
     coefficients += np.nan_to_num(jumps)[..., None] * bend / bend.sum()

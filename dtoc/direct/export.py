@@ -15,8 +15,13 @@ from dtoc.direct.method import solve_direct
 from dtoc.direct.nominal import nominal_values
 from dtoc.direct.start import constant_starts, frozen_start, guess_from
 from dtoc.direct.transcription import Transcription
+from dtoc.errors import InputError
+from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Problem, model_of
+from dtoc.problem.epigraph import lifted
+from dtoc.problem.kinks import kinks_of
 from dtoc.problem.problem import require_objective
+from dtoc.problem.rewriting import rewritten
 from dtoc.settings import Settings
 from dtoc.solution.result import trajectory_of
 from dtoc.status import Status
@@ -70,6 +75,11 @@ def to_pyomo(
     """
     model, settings = model_of(problem), Settings(elements=elements, mesh=mesh, degree=degree)
     require_objective(problem)
+    if kinks_of(model := lifted(rewritten(model))):
+        raise InputError(
+            "a min(), max() or abs() of a state or control here needs a sequence of smooth "
+            "models, not one; write a smooth form such as sqrt(x^2 + 1e-6)"
+        )
     check_supported(model, settings)
     with np.errstate(all="ignore"):
         starts = constant_starts(model) or [frozen_start(model)]
@@ -77,7 +87,10 @@ def to_pyomo(
         if not settings.fixed_mesh:
             solution = solve_direct(problem, settings, None, lambda text: None)
             if solution.status == Status.OPTIMAL:
-                start = trajectory_of(solution)
+                own = solution._warm_start if model.shown is not None else None
+                start = (
+                    Trajectory(model, own.states, own.controls) if own else trajectory_of(solution)
+                )
                 settings = Settings(mesh=solution.mesh, degree=int(solution.statistics["degree"]))
             else:
                 said = (

@@ -85,6 +85,7 @@ def switching(model: Model) -> Array:
     One that is held between two constraints, or to an equality, must follow their curves instead.
     """
     free = np.array([c.hold is None and c.lower < c.upper for c in model.controls], dtype=bool)
+    free &= np.array([c.follows is None for c in model.controls], dtype=bool)
     curved = [not symbols(c.excess).isdisjoint([TIME, *model.x]) for c in model.path_constraints]
     return linear_controls(model) & free & ~opposed(model)[curved].any(axis=0)
 
@@ -120,6 +121,9 @@ def _place(
     """Where one path row is imposed: at which points, at which elements' starts; and if lumped."""
     leaves = symbols(row)
     involved = [i for i, c in enumerate(model.controls) if c.symbol in leaves and c.in_use]
+    if model.shown is not None and model.holds_a_state(row):
+        # A decision never jumps, so it needs no more care here than a state does.
+        involved = [i for i in involved if (model.controls[i].hold or 0) <= model.horizon.upper]
     at_points = np.ones(independent.shape[1:], dtype=bool)
     lumped, fixed = reduced[involved].sum(axis=0) > 0, free[involved].sum(axis=0) == 0
     # Radau has no point at an element's start. A full polynomial is right there by extrapolation,

@@ -52,11 +52,12 @@ class _Loader:
 
         x = guess.states(np.append(0, mesh.points), before=True)
         self.x = np.where(nominal.positive[:, None], np.maximum(x, 0), x)
-        self.x[:, 0] = model.initial
         self.lower, self.upper = (bound[..., None] for bound in mesh.bounds(model))
         self.u = np.clip(
             guess.controls(mesh.points - tuning.INSIDE * mesh.weights), self.lower, self.upper
         )
+        chosen = model.chosen_initial.any()
+        self.x[:, 0] = model.initial_under(self.u[:, 0, 0]) if chosen else model.initial
         self.own = Trajectory(model, mesh.through_nodes(self.x), mesh.through_points(self.u))
         unit = guess.scale or objective_scale(self.own, tol)
         self.unit = unit if 0 < unit < np.inf else nominal.objective
@@ -109,7 +110,10 @@ class _Loader:
         sizes = np.maximum(sizes, errors)
         rates = sizes * pace
 
-        self.set("x", x, _from_zero(sizes), guards, fixed=np.arange(x.shape[1]) == 0)
+        chosen = self.model.chosen_initial
+        given = np.outer(~chosen, np.arange(x.shape[1]) == 0)
+        self.set("x", x, _from_zero(sizes), guards, fixed=given)
+        self.row_sizes["initial"] = sizes[chosen, 0]
         self.set("dxdt", slopes, _from_zero(rates))
         equations = ("dxdt_disc_eq", "ode")
         self.row_sizes |= dict.fromkeys(equations, rates)

@@ -17,10 +17,12 @@ from dtoc.direct.refinement import Attempt
 from dtoc.direct.resuming import keep_warm
 from dtoc.direct.runs import Runs
 from dtoc.direct.search import search
+from dtoc.direct.smoothing import with_corners
 from dtoc.errors import located
-from dtoc.problem import Problem, model_of, origin_of, presolved
+from dtoc.problem import Model, Problem, model_of, origin_of, presolved
 from dtoc.settings import Progress, Settings
 from dtoc.solution.assembly import from_trajectory, from_verdict
+from dtoc.solution.restoring import restored
 from dtoc.solution.result import Solution
 from dtoc.status import Status
 
@@ -35,6 +37,23 @@ def solve_direct(
     model, runs = presolved(model_of(problem)), Runs(settings, progress)
     with located(origin_of(problem)):
         check_supported(model, settings)
+
+    def smooth_solved(smooth: Model, start: Solution | None, tol: float) -> Solution:
+        own = Runs(replace(settings, tol=tol), progress, runs.tally)
+        return _solved(problem, smooth, own, start, lambda: None)
+
+    if model.kinked:
+        found = with_corners(model, settings, start, smooth_solved)
+    else:
+        found = _solved(problem, model, runs, start, sweep)
+    optima = tuple(restored(each, model) for each in found.local_optima)
+    return replace(restored(found, model), local_optima=optima)
+
+
+def _solved(
+    problem: Problem, model: Model, runs: Runs, start: Solution | None, sweep: Sweep
+) -> Solution:
+    settings = runs.settings
     with np.errstate(all="ignore"):  # a wild iterate is judged by its certificate
         found = search(attempts := Attempts(model, runs, sweep), start)
         if isinstance(found, Infeasibility):

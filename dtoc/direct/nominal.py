@@ -55,7 +55,8 @@ def _positive_states(
     allowed = (model.path_function(control_constraints(model))(t, x, u, tf) <= 0).all(axis=0)
 
     rates = model.path_function(model.rates)
-    positive = (model.initial >= 0) & allowed.any()
+    initials = model.path_function([state.initial for state in model.states])(t, x, u, tf)
+    positive = np.asarray(~(initials < 0).any(axis=1) & allowed.any())
     signs = generator.choice([-1.0, 1.0], x.shape)
     while True:
         others = np.where(

@@ -11,7 +11,7 @@ from dtoc.direct.transcription import Transcription
 from dtoc.nlp.coordinates import Scales
 from dtoc.nlp.ipopt import Outcome
 from dtoc.numerics.optimality import Multipliers
-from dtoc.numerics.piecewise import Piecewise, spread
+from dtoc.numerics.piecewise import Piecewise, interpolation, spread
 from dtoc.numerics.resolution import objective_scale
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Array
@@ -32,6 +32,8 @@ def read(transcription: Transcription, outcome: Outcome, scales: Scales, tol: fl
     multipliers = {name: outcome.multipliers[rows] for name, rows in transcription.rows.items()}
     costates = -multipliers["ode"].reshape(shape) / reference.weights
     densities = _densities(transcription, mesh, multipliers["path"], multipliers["path_start"])
+    if model.shown is not None:
+        densities[:, 0] += _shift_to_start(transcription, mesh, multipliers["path_start"])
     least = _least_multipliers(transcription, outcome, scales)
     prices = _densities(
         transcription, mesh, *(least[transcription.rows[n]] for n in ("path", "path_start"))
@@ -142,6 +144,18 @@ def _least_multipliers(transcription: Transcription, outcome: Outcome, scales: S
     spare = np.where(program.row_lower < program.row_upper, np.maximum(outcome.multipliers, 0), 0)
     np.minimum.at(spare, rows, np.maximum(room, 0))
     return outcome.multipliers - spare
+
+
+def _shift_to_start(transcription: Transcription, mesh: Mesh, starts: Array) -> Array:
+    """What moves a multiplier at t = 0 there from the first point, as far as any integral shows.
+
+    A limit that binds only at t = 0 can set a decision, whose stationarity needs its exact place.
+    """
+    layout = transcription.layout
+    masses = np.zeros(layout.at_starts.shape)
+    masses[layout.at_starts] = starts
+    shares = interpolation(radau(mesh.degree)[0], np.zeros(1))[0] - np.eye(mesh.degree)[0]
+    return np.outer(masses[:, 0] * ~layout.lumped[:, 0], shares / mesh.weights[0])
 
 
 def _densities(transcription: Transcription, mesh: Mesh, points: Array, starts: Array) -> Array:

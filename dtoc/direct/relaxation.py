@@ -26,7 +26,8 @@ def relaxed(model: Model, sizes: Mapping[str, float], least: float) -> Model:
     """
     constraints = []
     for constraint in model.constraints:
-        if constraint.name not in sizes:
+        # One whose name has an @ defines a corner, and can always be met.
+        if constraint.name not in sizes or constraint.name.startswith("@"):
             constraints.append(constraint)
             continue
         for relation in ("<=", ">=") if constraint.relation == "==" else (constraint.relation,):

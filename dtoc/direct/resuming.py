@@ -27,11 +27,13 @@ def keep_warm(iterate: Iterate, nominal: Nominal) -> WarmStart:
 def warm_start(model: Model, solution: Solution, degree: int | None) -> tuple[Mesh, Guess] | None:
     """The solution's mesh, curves and multipliers, if they fit `model`."""
     before = presolved(model_of(solution.problem))
-    if solution.status != Status.OPTIMAL or _outline(before) != _outline(model):
+    if solution.status != Status.OPTIMAL or _outline(before) != _outline(model.exact or model):
         return None
     if (kept := solution._warm_start) is not None and degree in (None, kept.mesh["degree"]):
+        if len(kept.controls.coefficients) != len(model.u):  # its kinks were of other kinds
+            return None
         return Mesh(**kept.mesh), Guess(kept.states, kept.controls, kept.multipliers)
-    if peaks_of(model):  # a Solution does not keep a peak's multiplier
+    if peaks_of(model) or model.shown is not None:  # a Solution lacks some of the multipliers
         return None
     curves = curves_of(solution)
     signs = {c.name: -model.sense * c.sign for c in model.constraints}
@@ -52,10 +54,10 @@ def warm_start(model: Model, solution: Solution, degree: int | None) -> tuple[Me
 def _outline(model: Model) -> tuple[object, ...]:
     """What must be the same for one model's mesh and multipliers to suit another."""
     return (
-        model.horizon,
+        (model.horizon, model.breaks),
         model.rates,
         model.optimised_functionals,
-        [(c.lower < c.upper, c.start, c.stop, c.hold, c.off) for c in model.controls],
+        [(c.lower < c.upper, c.start, c.stop, c.hold, c.off, c.by_period) for c in model.controls],
         [(c.name, c.quantity, c.relation) for c in model.constraints],
     )
 
@@ -63,6 +65,14 @@ def _outline(model: Model) -> tuple[object, ...]:
 def replayed(model: Model, solution: Solution) -> Trajectory | None:
     """What the policy of another problem's solution does to this one."""
     policy = curves_of(solution)["controls"]
+    if model.shown is not None:  # the solver's controls are not the user's
+        before = presolved(model_of(solution.problem))
+        if solution._warm_start is None or before.u != (model.exact or model).u:
+            return None
+        policy = solution._warm_start.controls
+        rows = np.zeros((len(model.u), *policy.coefficients.shape[1:]))
+        rows[: len(before.u)] = policy.coefficients[: len(before.u)]
+        policy = Piecewise(policy.edges, rows)
     tf = float(np.clip(policy.edges[-1], model.horizon.lower, model.horizon.upper))
     policy = Piecewise(policy.edges * (tf / policy.edges[-1]), policy.coefficients)
     edges = merge_edges(model.breakpoints(tf), policy.edges, closest=tuning.SAME_TIME)

@@ -6,21 +6,35 @@ from itertools import product
 
 import numpy as np
 
-from dtoc.algebra import symbols
+from dtoc.algebra import ZERO, symbols
 from dtoc.direct import tuning
 from dtoc.direct.curves import Guess, Nominal
 from dtoc.direct.efforts import admissible_efforts, effort_ranges, rough_run
 from dtoc.direct.scaling import control_scales
 from dtoc.numerics.integration import constant_policy
-from dtoc.numerics.piecewise import Piecewise, merge_edges
+from dtoc.numerics.piecewise import Piecewise, gauss, merge_edges
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import FINAL_TIME, Array, Model
 
 
 def simulated(model: Model, policy: Piecewise) -> Trajectory | None:
     """A rough trajectory with an objective, or None."""
-    trajectory = rough_run(model, policy)
+    following = model.exact is not None and any(control.follows for control in model.controls)
+    trajectory = _followed(model, policy) if following else rough_run(model, policy)
     return trajectory if trajectory and np.isfinite(trajectory.objective) else None
+
+
+def _followed(model: Model, policy: Piecewise) -> Trajectory | None:
+    """The run of the exact model, with what stands in for each corner set to match it."""
+    assert model.exact is not None
+    count, points = len(model.exact.controls), gauss(9)[0]
+    if (
+        run := rough_run(model.exact, Piecewise(policy.edges, policy.coefficients[:count]))
+    ) is None:
+        return None
+    paths = [*model.exact.u, *(control.follows or ZERO for control in model.controls[count:])]
+    controls = Piecewise.through(run.edges, points, run.sample(paths, points))
+    return Trajectory(model, run.states, controls)
 
 
 def constant_starts(model: Model) -> list[Trajectory]:

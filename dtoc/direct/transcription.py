@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dtoc.direct import tuning
-from dtoc.direct.block import build_block
+from dtoc.direct.block import build_block, jump_values
 from dtoc.direct.layout import Layout, lay_out
 from dtoc.direct.mesh import Mesh
 from dtoc.nlp.program import Program, collector_paused
@@ -29,7 +29,17 @@ _VARIABLES = (
     "integral",
     "peak",
 )
-_CONSTRAINTS = ("dxdt_disc_eq", "ode", "tie", "line", "path", "path_start", "quadrature", "total")
+_CONSTRAINTS = (
+    "dxdt_disc_eq",
+    "ode",
+    "tie",
+    "line",
+    "path",
+    "path_start",
+    "quadrature",
+    "total",
+    "initial",
+)
 
 _built: OrderedDict[tuple[Any, ...], Transcription] = OrderedDict()
 _built_lock = threading.Lock()
@@ -64,6 +74,7 @@ def transcribed(model: Model, mesh: Mesh, positive: Array, damped: bool) -> Iter
         (model.path_inputs, model.rates, model.objective, model.sense, model.optimised_functionals),
         tuple((c.name, c.excess, c.relation) for c in model.constraints),
         (mesh.edges.tobytes(), mesh.degree, mesh.knots(model).tobytes(), layout.key),
+        (tuple(state.initial for state in model.states), jump_values(model, mesh).tobytes()),
     )
     with _built_lock:
         transcription = _built.pop(key, None)

@@ -8,11 +8,12 @@ import numpy as np
 
 from dtoc.errors import InputError, SolveError, quoted, unknown
 from dtoc.indirect.fbsm import fbsm
-from dtoc.indirect.system import System
+from dtoc.indirect.system import System, obstacle_to
 from dtoc.indirect.textbook import textbook
 from dtoc.problem import Problem, model_of, presolved
 from dtoc.settings import Progress, Settings, check_count
 from dtoc.solution.assembly import from_verdict
+from dtoc.solution.restoring import restored
 from dtoc.solution.result import Solution, curves_of
 
 
@@ -21,14 +22,15 @@ def solve_indirect(
 ) -> Solution:
     """Solve by the sweep that `settings` names. A SolveError says why, if none applies."""
     settings = replace(settings, options=_options(settings))
-    system = System(presolved(model_of(problem)))
-    if reason := system.obstacle():
+    if reason := obstacle_to(model_of(problem)):
         raise SolveError(f"not applicable: {reason}; use the direct method")
-    policy = None if start is None else curves_of(start)["controls"]
+    system = System(presolved(model_of(problem)))
+    # The controls of a rewritten model are not those that a Solution shows.
+    policy = curves_of(start)["controls"] if start and system.model.shown is None else None
     method = fbsm if settings.method == "fbsm" else textbook
     with np.errstate(all="ignore"):  # a trial may overflow; results are tested instead
         outcome = method(system, settings, policy, print if settings.log else progress)
-        return from_verdict(
+        found = from_verdict(
             problem,
             outcome.verdict,
             outcome.trouble,
@@ -38,6 +40,7 @@ def solve_indirect(
             iterations=outcome.sweeps,
             statistics={"elements": outcome.steps},
         )
+    return restored(found, system.model)
 
 
 def _options(settings: Settings) -> dict[str, Any]:

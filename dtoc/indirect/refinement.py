@@ -156,7 +156,7 @@ def _policy(run: Run, tol: float) -> Piecewise:
     policy = _within_bounds(grid, grid.curves(run.u))
     if not system.among_controls.any():
         return policy
-    moments = spread(grid.edges, DENSE)[..., None]
+    moments = grid.system.model.inside(grid.edges, spread(grid.edges, DENSE))[..., None]
     u = np.moveaxis(policy.at_fractions(DENSE), 0, -1)
     x = np.zeros((*u.shape[:-1], len(system.x)))
     flat = np.broadcast_to(_means(policy).T[:, None], u.shape)

@@ -29,7 +29,7 @@ class Grid:
 
     def __init__(self, system: System, edges: Array) -> None:
         self.system, self.edges, self.widths = system, edges, np.diff(edges)
-        self.times = spread(edges, STAGES)[..., None]
+        self.times = system.model.inside(edges, spread(edges, STAGES))[..., None]
         self.weights = (self.widths[:, None] * TABLEAU[-1])[..., None]
         self.lower, self.upper = (
             np.repeat(bound[system.used].T[:, None], len(STAGES), axis=1)

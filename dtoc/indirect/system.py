@@ -24,10 +24,27 @@ from dtoc.algebra import (
     total,
 )
 from dtoc.numerics.optimality import integrals_of, peaks_of
-from dtoc.problem import FINAL_TIME, TIME, Array, Model
+from dtoc.problem import FINAL_TIME, TIME, Array, Model, presolved
+from dtoc.problem.rewriting import with_rules
 
 Function = Callable[..., Array]
 Inputs = Sequence[Sequence[Node]]
+
+
+def obstacle_to(model: Model) -> str | None:
+    """Why no sweep can solve `model`, as its author stated it; None if one may."""
+    model, solved = with_rules(model), presolved(model)
+    if limited := [c.name for c in model.controls if c.max_rate and c.lower < c.upper]:
+        return f"{limited[0]} has a max_rate, and a sweep chooses a control at each time by itself"
+    if solved.kinked:
+        return (
+            "min(), max() or abs() of a state or control has a corner, where a sweep has no slope"
+        )
+    if any(f.kind == "at" and f.time for f in model.optimised_functionals):
+        return "at() makes the costates jump within the horizon, which the sweep does not follow"
+    if solved.chosen_initial.any():
+        return "a decision sets an initial value, and a sweep starts from given ones"
+    return System(solved).obstacle()
 
 
 class System:
@@ -47,6 +64,12 @@ class System:
         self.f = substitute([*model.rates, *self.integrands], known)
         self.c = substitute([c.excess for c in model.path_constraints], known)
         finals = {f.symbol: f.body for f in model.functionals if f.kind == "final"}
+        at_start = {state.symbol: state.initial for state in model.states} | {TIME: ZERO}
+        finals |= {
+            f.symbol: substitute([f.body], at_start)[0]
+            for f in model.functionals
+            if f.kind == "at" and not f.time
+        }
         ends = [model.sense * model.objective, *(c.excess for c in model.total_constraints)]
         self.ends = substitute(substitute(ends, finals), known | {TIME: constant(self.tf)})
 

@@ -31,6 +31,7 @@ _OPERATORS = (
     (numeric_expr.UnaryFunctionExpression, "function"),
     (numeric_expr.Expr_ifExpression, "if"),
 )
+_DIFFERENTIABLE = OPERATIONS.keys() - {"step", "floor", "mod", "series"}
 _kinds: dict[type, str] = {}
 
 
@@ -112,7 +113,7 @@ def shape_of(factor: Any, term: Any) -> tuple[Shape, list[Any]]:
             args = node.args if kind == "sum" else _written_out(node)
             tokens.append(len(args))
             stack += args[::-1]
-        elif (name := node.getname() if kind == "function" else kind) in OPERATIONS:
+        elif (name := node.getname() if kind == "function" else kind) in _DIFFERENTIABLE:
             tokens.append(name)
             stack += node.args[::-1]
         elif not node.is_potentially_variable() or node.is_fixed():

@@ -7,9 +7,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from dtoc.algebra import Node, ordered, substitute, symbols
+from dtoc.algebra import JUMPS, Node, ordered, substitute, symbols
 from dtoc.numerics.piecewise import interpolation
 from dtoc.problem import FINAL_TIME, TIME, Array, Model
+from dtoc.problem.breaks import corners
 
 _SAMPLES = 2**15
 _WIDEST, _NARROWEST = _SAMPLES // 16, 8  # cells, in samples
@@ -26,9 +27,12 @@ def forcing_edges(model: Model, tf: float) -> Array:
         for x, initial, rate in zip(model.x, model.initial, model.rates, strict=True)
         if symbols(rate) <= given
     }
-    forcings = _forcings(
-        tuple(substitute(paths, clocks)) if clocks else paths, (*model.x, *model.u)
-    )
+    paths = tuple(substitute(paths, clocks)) if clocks else paths
+    if model.breaks:  # which have edges already, so only the smooth parts between are examined
+        broken = [part for part in corners(paths) if part.op in JUMPS or TIME in symbols(part)]
+        kept = [part.args[0] for part in broken if part.op not in JUMPS]
+        paths = tuple(substitute([*paths, *kept], dict.fromkeys(broken, model.x[0])))
+    forcings = _forcings(paths, (*model.x, *model.u))
     if not forcings:
         return np.empty(0)
     times = np.linspace(0, tf, _SAMPLES + 1)

@@ -23,6 +23,7 @@ from dtoc.numerics.trajectory import Trajectory
 from dtoc.numerics.undefined import undefined_rate
 from dtoc.pickling import stored
 from dtoc.problem import FINAL_TIME, TIME, Array, Model
+from dtoc.problem.breaks import jumps_in
 
 LSODA_LOCK = threading.RLock()
 """Before SciPy 1.17 LSODA keeps global state, and so does the warnings filter."""
@@ -50,6 +51,9 @@ def integrate(
 
     The integrator restarts at each of the policy's edges, so jumps cost no accuracy.
     """
+    if model.breaks:
+        breaks = np.array([0, *(t for t in model.breaks if t < policy.edges[-1]), policy.edges[-1]])
+        policy = policy.on_edges(merge_edges(breaks, policy.edges))
     if len(cuts := forcing_edges(model, float(policy.edges[-1]))):
         policy = policy.on_edges(merge_edges(policy.edges, cuts, closest=1e-9))
     with LSODA_LOCK, warnings.catch_warnings():
@@ -83,6 +87,8 @@ def _rates_on_a_piece(
     _, x, u, p = inputs
     elapsed, start, stretch = symbol("@elapsed"), symbol("@start"), symbol("@stretch")
     replacements = {TIME: start + elapsed} | dict.fromkeys(u, ZERO)
+    jumps = jumps_in(rates)  # each is taken from the middle of the piece, and so from its side
+    replacements |= zip(jumps, substitute(jumps, {TIME: start + 1 / stretch}), strict=True)
     coefficients: list[Node] = []
     for index in np.flatnonzero(used):
         own = [symbol(f"@c{index}_{power}") for power in range(terms)]
@@ -104,7 +110,9 @@ class _Run:
         self.rates = _rates_on_a_piece(model.rates, model.path_inputs, tuple(used), terms)
         self.with_limits = model.path_function(model.rates)  # slower, but takes 0*log(0) as 0
         # An outbreak can return from a millionth of a case, so control is relative far down.
-        sizes = np.abs(model.initial)
+        chosen = model.chosen_initial.any()
+        self.initial = model.initial_under(policy(0.0)) if chosen else model.initial
+        sizes = np.abs(self.initial)
         smallest = sizes[sizes > 0].min(initial=np.inf) if sizes.any() else 1.0
         self.atol = rtol * _DEPTH * np.where(sizes > 0, sizes, smallest)
         self.noisy = False  # some state is only rounding error, so that `atol` had to be raised
@@ -124,7 +132,7 @@ class _Run:
         """Cell edges, and the states at each cell's points: one pass from 0 to the end."""
         parts = np.ceil(self.policy.widths / self.tf * _FIRST_CELLS).astype(int)
         edges = subdivide(self.policy.edges, parts)
-        samples, state, first = [], self.model.initial, 0
+        samples, state, first = [], self.initial, 0
         for count in parts:
             samples.append(self.cross(edges[first : first + count + 1], state))
             state, first = samples[-1][:, -1, -1], first + count
@@ -137,7 +145,7 @@ class _Run:
         measured = self.model.path_function(paths)
         for _ in range(12):
             controls = self.policy.on_edges(edges).at_fractions(_FRACTIONS)
-            times = spread(edges, _FRACTIONS)
+            times = self.model.inside(edges, spread(edges, _FRACTIONS))
             derived, nudged = (
                 np.nan_to_num(
                     measured(times, f * samples, f * controls, self.tf), posinf=0, neginf=0

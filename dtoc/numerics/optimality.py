@@ -85,7 +85,10 @@ class Hamiltonian:
         self.trajectory, self.multipliers = trajectory, multipliers
         model, self.edges = trajectory.model, multipliers.costates.edges
         fractions, weights = lobatto(points)
-        fractions = np.clip(fractions, 1e-4, 1 - 1e-4)  # each end on its own side of a jump
+        # Each end is on its own side of a jump. A decision's slope is an integral that must
+        # vanish, and the shift would show in it.
+        inset = 1e-4 if model.shown is None else 1e-7
+        fractions = np.clip(fractions, inset, 1 - inset)
         self.times = spread(self.edges, fractions)
         self.weights = np.diff(self.edges)[:, None] * weights
         self.x, self.u = trajectory.states(self.times), trajectory.controls(self.times)
@@ -115,6 +118,12 @@ class Hamiltonian:
             values = np.where(
                 finite, values, function(self.times, self.x, inside, trajectory.tf, given)
             )
+        if model.chosen_initial.any():
+            # A constant that sets initial values also acts through the costates at t = 0.
+            effects = [e for state in model.states for e in gradient(state.initial, model.u)]
+            first = trajectory.at(effects, 0.0).reshape(len(model.x), len(model.u))
+            spread_out = self.multipliers.costates(0.0) @ first / trajectory.tf
+            values[: len(model.u)] += spread_out[:, None, None]
         return np.split(np.clip(np.nan_to_num(values), -1e150, 1e150), 2)
 
     @property

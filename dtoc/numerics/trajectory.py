@@ -46,7 +46,8 @@ class Trajectory:
     def sample(self, paths: Sequence[Node], fractions: Array = DENSE) -> Array:
         """Paths at `fractions` of every piece, in shape (paths, pieces, fractions)."""
         x, u = self.states.at_fractions(fractions), self.controls.at_fractions(fractions)
-        return self._evaluate(paths, spread(self.edges, fractions), x, u)
+        times = self.model.inside(self.edges, spread(self.edges, fractions))
+        return self._evaluate(paths, times, x, u)
 
     def _evaluate(self, paths: Sequence[Node], times: Any, x: Array, u: Array) -> Array:
         function = self.model.path_function(paths)
@@ -87,7 +88,9 @@ class Trajectory:
             if chosen := [k for k, f in enumerate(functionals) if f.kind == kind]:
                 values[chosen] = measure([functionals[k].body for k in chosen])
         for k, functional in enumerate(functionals):
-            if functional.kind != "final" and self.pole(functional.body):
+            if functional.kind == "at":
+                values[k] = self.at([functional.body], functional.time)[0]
+            elif functional.kind != "final" and self.pole(functional.body):
                 values[k] = np.nan
         return values
 

@@ -9,12 +9,14 @@ from typing import Any
 
 from dtoc.errors import InputError, located, quoted, unknown
 from dtoc.problem.expansion import MAX_PARAMETERS, ranges, sets_of
-from dtoc.problem.fields import MAX_ENTRIES
-from dtoc.problem.indices import NAME
+from dtoc.problem.fields import MAX_ENTRIES, stated_calendar
+from dtoc.problem.groups import Groups
+from dtoc.problem.indices import NAME, spelled, split_member
 from dtoc.tables.arrays import Axis, read_array, read_labels
 from dtoc.tables.cells import as_text, tidy
 
 _READER_KEYS = ("table", "column", "where", "sheet", "decimal", "encoding")
+_OWN_KEYS = ("interpolation", "label")  # of an input, beside those of its table
 _MAX_INDICES = 8
 
 
@@ -22,7 +24,7 @@ def with_arrays(fields: Mapping[str, Any], folder: Path = Path()) -> dict[str, A
     """`fields` with no table in them. Paths are relative to `folder`."""
     result = dict(fields)
     if not isinstance(fields.get("sets"), Mapping):
-        return result
+        return _with_inputs(result, Groups(), folder)
     result["sets"] = {}
     for name, given in fields["sets"].items():
         with located(f"sets.{name}"):
@@ -46,7 +48,35 @@ def with_arrays(fields: Mapping[str, Any], folder: Path = Path()) -> dict[str, A
                     result["parameters"][key] = _array(given, axes, folder)
                 elif places and not axes and isinstance(given, Mapping | list):
                     raise InputError(f"takes one number; the sets are {', '.join(groups.labels)}")
-    return result
+    return _with_inputs(result, groups, folder)
+
+
+def _with_inputs(fields: dict[str, Any], groups: Groups, folder: Path) -> dict[str, Any]:
+    """With the times and values of each input in place of its table."""
+    if not isinstance(fields.get("inputs"), Mapping):
+        return fields
+    calendar, inputs = stated_calendar(fields), {}
+    for key, given in fields["inputs"].items():
+        if not isinstance(given, Mapping) or "table" not in given:
+            inputs[key] = given
+            continue
+        from dtoc.tables.series import read_series
+
+        with located(f"inputs.{key}"):
+            options = _options(given, folder, (*_READER_KEYS, "time", "dates", *_OWN_KEYS))
+            own = {each: options.pop(each) for each in _OWN_KEYS if each in options}
+            if hasattr(options["table"], "to_frame"):  # a Series, by time
+                options["table"] = options["table"].rename_axis("time").reset_index(name="value")
+            name, columns = split_member(str(key))[0], {key: options.pop("column", None)}
+            places = ranges(str(key), groups) if groups.sets else []
+            if len(places) == 1 and places[0] and columns[key] is None:
+                # A column for each member. The first also declares the family.
+                first, *rest = groups.labels[places[0][1]]
+                columns = {key: first} | {f"{name}[{spelled(each)}]": each for each in rest}
+            for each, column in columns.items():
+                times, values = read_series(calendar=calendar, name=name, column=column, **options)
+                inputs.setdefault(each, {"times": times, "values": values, **own})
+    return fields | {"inputs": inputs}
 
 
 def _set(given: Any, folder: Path) -> int | list[str]:

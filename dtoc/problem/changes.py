@@ -5,14 +5,14 @@ from typing import Any
 
 from dtoc.errors import InputError, quoted, unknown
 from dtoc.problem.expansion import Expansion, covered
-from dtoc.problem.fields import CONTROL_KEYS, STATE_KEYS
+from dtoc.problem.fields import CONTROL_KEYS, DECISION_KEYS, STATE_KEYS
 from dtoc.problem.groups import canonical
 from dtoc.problem.indices import split_member
 from dtoc.problem.model import Model
 from dtoc.problem.parser import split_relation
 from dtoc.problem.radius import radii
 
-_KEYS = {"states": STATE_KEYS, "controls": CONTROL_KEYS}
+_KEYS = {"states": STATE_KEYS, "controls": CONTROL_KEYS, "decisions": DECISION_KEYS}
 
 
 class Changes:
@@ -28,7 +28,12 @@ class Changes:
         owner, _, key = name.rpartition(".")
         parameter = self.parameters.get(canonical(name), name)
         sections = [section for section in _KEYS if self.has(section, owner)]
-        if family := self.groups.family("parameters", name):
+        if self.has("decisions", name):
+            for each in self.keys("decisions", name):
+                self.fields["decisions"][each] |= {"min": value, "max": value}
+        elif self.has("inputs", name):
+            raise InputError(f"{quoted(name)} is an input; to scale it, multiply it by a parameter")
+        elif family := self.groups.family("parameters", name):
             for each in self.keys("parameters", name):
                 if each != family.key:
                     del self.fields["parameters"][each]

@@ -17,10 +17,27 @@ from dtoc.problem.groups import NAMELESS, Bound, Family, Groups, canonical, inde
 from dtoc.problem.indices import BINDING, NAME, REFERENCE, member_name, spelled, split_member
 from dtoc.problem.parser import parse, radius_name, split_relation
 
-SECTIONS = ("parameters", "definitions", "states", "controls", "constraints", "outcomes")
+SECTIONS = (
+    "parameters",
+    "inputs",
+    "definitions",
+    "states",
+    "controls",
+    "decisions",
+    "constraints",
+    "outcomes",
+)
 """Those whose keys may declare a family."""
 _BY_STATE = ("new_infections", "disease_free")  # in [epidemic]
-_PROSE = ("label", "name", "description", "source")  # keys whose text is no expression
+_PROSE = (
+    "label",
+    "name",
+    "description",
+    "source",
+    "interpolation",
+    "times",
+    "values",
+)  # keys whose text is no expression
 _RADIUS = re.compile(rf"spectral_radius\s*\(\s*({NAME.pattern})\s*\)")
 
 MAX_PARAMETERS = 250_000
@@ -43,6 +60,12 @@ def expand(fields: dict[str, Any]) -> Expansion:
     result = Expansion(dict(fields), groups, {})
     for section in fields.keys() & SECTIONS:
         result.fields[section] = _entries(fields[section], section, section, result)
+    for name, entry in fields.get("strategies", {}).items():
+        if isinstance(entry, Mapping) and "rules" in entry:
+            rules = _entries(entry["rules"], "controls", f"strategies.{name}.rules", result)
+            result.fields["strategies"] = result.fields["strategies"] | {
+                name: {**entry, "rules": rules}
+            }
     if "epidemic" in fields:
         entry = result.fields["epidemic"] = dict(fields["epidemic"])
         for key in entry.keys() & _BY_STATE:

@@ -3,11 +3,12 @@
 import math
 import numbers
 from collections.abc import Callable, Mapping
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from typing import Any
 
 from dtoc.errors import InputError, quoted, unknown
-from dtoc.tables.calendar import DAYS_IN, iso
+from dtoc.problem.inputs import calendar_in, checked_input, date_text
+from dtoc.tables.calendar import DAYS_IN, Calendar, iso
 
 FORMAT = 1
 MAX_ENTRIES = 10_000
@@ -28,6 +29,8 @@ def _text(value: Any, place: str) -> str:
 def _expression(value: Any, place: str) -> str | float:
     if isinstance(value, str):
         return value
+    if isinstance(value, date):
+        return date_text(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise _wrong(place, "a number or an expression in quotes", value)
     if isinstance(value, numbers.Integral) and abs(int(value)) < 2**53:
@@ -130,12 +133,15 @@ def _origin(value: Any, place: str) -> str:
 
 def _strategy(value: Any, place: str) -> Any:
     keys = {"controls": _names, "minimize": _expression, "maximize": _expression}
+    if isinstance(value, Mapping) and "rules" in value:  # the other controls are then all in use
+        return _record(keys | {"rules": _table(_expression)})(value, place)
     return (_record(keys, ("controls",)) if isinstance(value, Mapping) else _names)(value, place)
 
 
 _BOUNDED: dict[str, Check] = {"min": _bound(-math.inf), "max": _bound(math.inf), "label": _text}
 STATE_KEYS: dict[str, Check] = {"initial": _expression, "rate": _expression, **_BOUNDED}
-CONTROL_KEYS = _BOUNDED | dict.fromkeys(("start", "stop", "hold", "off"), _expression)
+CONTROL_KEYS = _BOUNDED | dict.fromkeys(("start", "stop", "hold", "off", "max_rate"), _expression)
+DECISION_KEYS = _BOUNDED
 _PROBLEM = _record(
     {
         "format": _format,
@@ -149,6 +155,8 @@ _PROBLEM = _record(
         "maximize": _expression,
         "sets": _table(lambda value, place: value),  # `with_arrays` has checked them
         "parameters": _table(_parameter),
+        "inputs": _table(checked_input),
+        "decisions": _table(_record(DECISION_KEYS)),
         "definitions": _table(_expression),
         "states": _table(_record(STATE_KEYS, ("initial", "rate"))),
         "controls": _table(_record(CONTROL_KEYS)),
@@ -166,6 +174,12 @@ _PROBLEM = _record(
     },
     ("horizon", "states"),
 )
+
+
+def stated_calendar(fields: Mapping[str, Any]) -> Calendar:
+    """The calendar of fields that are not yet checked."""
+    checks: dict[str, Check] = {"origin": _origin, "time_unit": _time_unit}
+    return calendar_in(_record(checks)({key: fields.get(key) for key in checks}, ""))
 
 
 def checked_fields(fields: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from dtoc.files.decoding import GARBLED, decode_or_assume
 from dtoc.files.inputs import Origin, recording
 from dtoc.notices import notify
 from dtoc.problem.arrays import with_arrays
-from dtoc.problem.problem import Problem, build
+from dtoc.problem.problem import Problem, build, warn_of_short_inputs
 
 MAX_BYTES = 5_000_000
 
@@ -74,7 +74,9 @@ def load(source: PathLike) -> Problem:
         fields = {"name": path.stem} | read_toml(path)
         with located(origin):
             fields = with_arrays(fields, path.parent)
-        return build(fields, origin=origin)
+        problem = build(fields, origin=origin)
+    warn_of_short_inputs(problem)
+    return problem
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:

@@ -6,23 +6,36 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from dtoc.algebra import Node, evaluate, ordered, substitute, symbol, symbols, total
+from dtoc.algebra import Node, constant, evaluate, ordered, substitute, symbol, symbols, total
 from dtoc.errors import InputError, located, quoted, unknown
 from dtoc.frozen import FrozenDict
 from dtoc.problem.groups import Groups
-from dtoc.problem.model import Constraint, Control, Epidemic, Functional, Horizon, Model, State
+from dtoc.problem.inputs import Series, calendar_in, series_of
+from dtoc.problem.model import (
+    Constraint,
+    Control,
+    Decision,
+    Epidemic,
+    Functional,
+    Horizon,
+    Model,
+    State,
+)
 from dtoc.problem.parser import FUNCTIONALS, split_relation
 from dtoc.problem.radius import radii, radius
 from dtoc.problem.scope import FINAL_TIME, TIME, Scope, Source, has_functional
+from dtoc.problem.timing import functional_of, with_breaks
+from dtoc.tables.calendar import Calendar
 
 MAX_PERIODS = 5_000
+MAX_LIMITED_PERIODS = 400  # with max_rate, each of which makes two constraints
 NO_OBJECTIVE = math.nan  # stands for the source of an objective that is not given
 _MIRROR = {"<=": ">=", ">=": "<=", "==": "=="}
 
 
 def lower(fields: Mapping[str, Any], groups: Groups, strategy: str | Sequence[str] | None) -> Model:
     """The model of expanded `fields` under a named strategy, a list of controls, or all of them."""
-    return _Lowering(fields, groups).model(strategy)
+    return with_breaks(_Lowering(fields, groups).model(strategy))
 
 
 def objective_source(fields: Mapping[str, Any], strategy: object) -> tuple[str, Source]:
@@ -38,16 +51,21 @@ def _scope(
     sections: tuple[tuple[str, tuple[str, ...]], ...],
     definitions: tuple[tuple[str, Source], ...],
     groups: Groups,
+    inputs: tuple[tuple[str, Series], ...],
+    calendar: Calendar,
 ) -> Scope:
     """Problems that differ only in values share a scope, and so all that it has parsed."""
-    return Scope(dict(sections), dict(definitions), groups)
+    return Scope(dict(sections), dict(definitions), groups, dict(inputs), calendar)
 
 
 class _Lowering:
     def __init__(self, fields: Mapping[str, Any], groups: Groups) -> None:
         self.fields, self.groups = fields, groups
-        sections = tuple((s, tuple(self.table(s))) for s in ("parameters", "states", "controls"))
-        self.scope = _scope(sections, tuple(self.table("definitions").items()), groups)
+        declaring, calendar = ("parameters", "states", "controls", "decisions"), calendar_in(fields)
+        sections = tuple((s, tuple(self.table(s))) for s in declaring)
+        inputs = tuple((n, series_of(n, e, calendar)) for n, e in self.table("inputs").items())
+        definitions = tuple(self.table("definitions").items())
+        self.scope = _scope(sections, definitions, groups, inputs, calendar)
         self.values: dict[Node, float] = {}
         self.formulas: dict[str, Node] = {}
         self.functionals: dict[Node, Functional] = {}
@@ -57,12 +75,19 @@ class _Lowering:
 
     def model(self, strategy: str | Sequence[str] | None) -> Model:
         self.parameters()
-        horizon = self.horizon()
+        self.span = horizon = self.horizon()
+        decisions = tuple(self.decision(n, entry) for n, entry in self.table("decisions").items())
         states = tuple(self.state(name, entry) for name, entry in self.table("states").items())
         in_use = self.strategy(strategy)
         controls = [self.control(n, entry, horizon) for n, entry in self.table("controls").items()]
         key, source = objective_source(self.fields, strategy)
-        objective = self.total(self.scope.check(0 if source is NO_OBJECTIVE else source, "total"))
+        with located(key):
+            objective = self.total(
+                self.scope.check(0 if source is NO_OBJECTIVE else source, "total")
+            )
+        rules = self.rules(strategy) if isinstance(strategy, str) else {}
+        controls = [replace(c, rule=rules[c.name]) if c.name in rules else c for c in controls]
+        constants = [*self.table("parameters"), *self.table("decisions")]
         constraints = [self.constraint(n, text) for n, text in self.table("constraints").items()]
         constraints += [bound for state in states for bound in self.state_bounds(state)]
         outcomes = {}
@@ -71,12 +96,11 @@ class _Lowering:
                 outcomes[name] = self.total(self.scope.check(source, "total"))
         return Model(
             scope=self.scope,
-            parameters=FrozenDict({n: self.values[symbol(n)] for n in self.table("parameters")}),
+            parameters=FrozenDict({n: self.values[symbol(n)] for n in constants}),
+            decisions=decisions,
             formulas=self.formulas,
             states=states,
-            controls=tuple(
-                c if c.name in in_use else replace(c, lower=c.off, upper=c.off) for c in controls
-            ),
+            controls=tuple(c if c.name in in_use or c.rule else c.switched_off() for c in controls),
             horizon=horizon,
             functionals=tuple(self.functionals.values()),
             objective=objective,
@@ -136,17 +160,24 @@ class _Lowering:
             raise InputError(f"horizon: must be above 0, not {min(lower, guess):g}")
         return Horizon(max(lower, 1e-6 * guess), upper, guess)
 
+    def decision(self, name: str, entry: Mapping[str, Any]) -> Decision:
+        lower, upper = self.bounds(entry, f"decisions.{name}")
+        self.values[symbol(name)] = min(max(0.0, lower), upper)  # until one is chosen
+        return Decision(name, entry.get("label", ""), symbol(name), lower, upper)
+
     def state(self, name: str, entry: Mapping[str, Any]) -> State:
         place = f"states.{name}"
-        value = self.number(entry["initial"], f"{place}.initial")
+        with located(f"{place}.initial"):
+            initial = self.scope.check(entry["initial"], "initial")
+        given = self.scope.is_constant(initial)
+        value = self.number(entry["initial"], f"{place}.initial") if given else math.nan
         lower, upper = self.bounds(entry, place)
-        if not lower <= value <= upper:
+        if given and not lower <= value <= upper:
             raise InputError(
                 f"{place}.initial: {value:g} is outside the state's bounds [{lower:g}, {upper:g}]"
             )
         with located(f"{place}.rate"):
             rate = self.scope.check(entry["rate"], "path")
-        initial = self.scope.check(entry["initial"], "constant")
         return State(name, entry.get("label", ""), symbol(name), initial, rate)
 
     def state_bounds(self, state: State) -> list[Constraint]:
@@ -168,7 +199,8 @@ class _Lowering:
 
     def control(self, name: str, entry: Mapping[str, Any], horizon: Horizon) -> Control:
         place = f"controls.{name}"
-        lower, upper = self.bounds(entry, place)
+        moving = self.moving_bounds(entry, place)
+        lower, upper = (-math.inf, math.inf) if moving else self.bounds(entry, place)
         start, stop, hold, off = self.numbers(
             entry, place, start=0, stop=math.inf, hold=math.inf, off=0
         )
@@ -190,9 +222,46 @@ class _Lowering:
                     f"raise that above {time:g}"
                 )
         held = hold if "hold" in entry else None
+        rate = self.number(entry["max_rate"], f"{place}.max_rate") if "max_rate" in entry else None
+        if rate is not None and rate <= 0:
+            raise InputError(
+                f"{place}.max_rate: must be above 0, not {rate:g}; a constant goes in [decisions]"
+            )
+        if rate and span > MAX_LIMITED_PERIODS * hold:
+            raise InputError(
+                f"{place}.hold: with max_rate, the limit is {MAX_LIMITED_PERIODS} periods"
+            )
+        label = entry.get("label", "")
         return Control(
-            name, entry.get("label", ""), symbol(name), lower, upper, start, stop, held, off
+            name, label, symbol(name), lower, upper, start, stop, held, off, moving, (), rate
         )
+
+    def moving_bounds(self, entry: Mapping[str, Any], place: str) -> tuple[Node, Node] | None:
+        nodes = [constant(-math.inf), constant(math.inf)]
+        for side, key in enumerate(("min", "max")):
+            if key in entry:
+                with located(f"{place}.{key}"):
+                    nodes[side] = self.scope.check(entry[key], "bound")
+        return (nodes[0], nodes[1]) if any(map(self.scope.varies, nodes)) else None
+
+    def rules(self, strategy: str) -> dict[str, Node]:
+        entry, rules = self.table("strategies").get(strategy), {}
+        for name, source in entry.get("rules", {}).items() if isinstance(entry, Mapping) else ():
+            with located(f"strategies.{strategy}.rules.{name}"):
+                self.check_names("control", [name])
+                rules[name] = self.scope.check(source, "path")
+        self.scope.in_order(f"strategies.{strategy}.rules", rules)
+        for name, rule in rules.items():
+            own = self.table("controls")[name]
+            leader = self.table("controls").get(rule.value, {})
+            for key in own.keys() & {"hold", "max_rate"}:
+                kept = all(leader.get(k) == own.get(k) for k in (key, "start"))
+                if self.scope.varies(rule) and not kept:
+                    raise InputError(
+                        f"strategies.{strategy}.rules.{name}: {name} has a {key}, so its rule "
+                        f"must be a constant, or a control with the same {key} and start"
+                    )
+        return rules
 
     def strategy(self, chosen: str | Sequence[str] | None) -> Sequence[str]:
         """The controls in use. Every strategy is checked, not only the chosen one."""
@@ -201,7 +270,9 @@ class _Lowering:
         for name, entry in self.table("strategies").items():
             if isinstance(entry, Mapping):
                 self.check_objective(entry, f"strategies.{name}.")
-            lists[name] = entry["controls"] if isinstance(entry, Mapping) else entry
+                self.rules(name)
+                entry = entry.get("controls", self.table("controls"))
+            lists[name] = entry
             with located(f"strategies.{name}"):
                 lists[name] = self.controls_named(lists[name])
         if chosen is None:
@@ -234,10 +305,11 @@ class _Lowering:
 
     def check_finals(self, node: Node) -> None:
         for part in ordered([node]):
-            if part.op == "final" and "controls" in map(self.scope.section.get, symbols(part)):
+            instant = part.op in ("final", "at")
+            if instant and "controls" in map(self.scope.section.get, symbols(part)):
                 raise InputError(
-                    "final() of a control cannot be optimised, since one instant has no effect; "
-                    "use a state, or integral()"
+                    f"{part.op}() of a control cannot be optimised, since one instant has no "
+                    "effect; use a state, or integral()"
                 )
 
     def total(self, node: Node) -> Node:
@@ -245,7 +317,7 @@ class _Lowering:
         for part in ordered([node]):
             if part.op in FUNCTIONALS and part not in self.functionals:
                 name = symbol(f"@{part.op}{len(self.functionals)}")
-                self.functionals[part] = Functional(part.op, part.args[0], name)
+                self.functionals[part] = functional_of(part, name, self.values, self.span)
         return substitute([node], {part: f.symbol for part, f in self.functionals.items()})[0]
 
     def constraint(self, name: str, text: str) -> Constraint:

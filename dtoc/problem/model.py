@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,9 +19,11 @@ from dtoc.algebra import (
     symbol,
     symbols,
 )
+from dtoc.frozen import FrozenDict
 from dtoc.problem.scope import FINAL_TIME, TIME, Scope
 
 Array = np.ndarray[Any, np.dtype[Any]]
+_INSIDE = 1e-11  # of the horizon: far above the rounding of a break, and below any tolerance
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class State:
     name: str
     label: str
     symbol: Node
-    initial: Node  # of parameters
+    initial: Node  # of parameters and decisions
     rate: Node
 
 
@@ -46,6 +48,26 @@ class Control:
     stop: float = math.inf
     hold: float | None = None  # periods count from `start`
     off: float = 0.0  # the value that means no intervention
+    moving: tuple[Node, Node] | None = None  # bounds that change; `lower` and `upper` enclose them
+    by_period: tuple[tuple[float, float], ...] = ()  # what those come to, if it is held
+    max_rate: float | None = None
+    rule: Node | None = None  # the path that it follows under this strategy
+    follows: Node | None = None  # for one that stands in for a corner, the path that it should be
+
+    @property
+    def bounds(self) -> tuple[Node, Node]:
+        return self.moving or (constant(self.lower), constant(self.upper))
+
+    def switched_off(self) -> "Control":
+        return replace(
+            self,
+            lower=self.off,
+            upper=self.off,
+            moving=None,
+            by_period=(),
+            max_rate=None,
+            rule=None,
+        )
 
     @property
     def in_use(self) -> bool:
@@ -56,14 +78,30 @@ class Control:
         assert self.hold is not None
         return np.floor((times - self.start) / self.hold).astype(int)
 
+    def period_bounds(self, times: Array) -> Array:
+        """The least and the most in the period of each time, where they are `by_period`."""
+        return np.array(self.by_period).T.take(self.period(times), axis=1, mode="clip")
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A constant to choose. It is among the parameters, until `presolved` makes it a control."""
+
+    name: str
+    label: str
+    symbol: Node
+    lower: float
+    upper: float
+
 
 @dataclass(frozen=True)
 class Functional:
-    """An `integral`, `final` or `peak` of `body`, which `symbol` stands for in totals."""
+    """An `integral`, `final`, `at` or `peak` of `body`, which `symbol` stands for in totals."""
 
     kind: str
     body: Node
     symbol: Node
+    time: float = 0.0  # of an `at`
 
 
 @dataclass(frozen=True)
@@ -127,6 +165,38 @@ class Model:
     outcomes: Mapping[str, Node]
     epidemic: Epidemic | None
     offset: Node = ZERO  # the constant that `presolved` took out of the objective
+    decisions: tuple[Decision, ...] = ()
+    breaks: tuple[float, ...] = ()  # where a path jumps or has a corner in time, or is measured
+    shown: tuple[Node, ...] | None = None  # in a rewritten model, the user's controls as paths
+    kinked: bool = False  # `presolved` found a min, max or abs of what a policy can change
+    exact: "Model | None" = None  # that of which this one is a smoothed form
+
+    @cached_property
+    def free_decisions(self) -> tuple[Decision, ...]:
+        return tuple(each for each in self.decisions if each.lower < each.upper)
+
+    def decided(self, values: Mapping[str, float]) -> "Model":
+        """The same model with these values for its decisions."""
+        return (
+            replace(self, parameters=FrozenDict({**self.parameters, **values})) if values else self
+        )
+
+    @cached_property
+    def paths(self) -> tuple[Node, ...]:
+        """Every function of time that the model holds."""
+        return (
+            *self.rates,
+            *(f.body for f in self.functionals),
+            *(c.excess for c in self.path_constraints),
+            *(node for c in self.controls for node in (*(c.moving or ()), c.rule) if node),
+        )
+
+    def inside(self, edges: Array, times: Array) -> Array:
+        """`times` by piece, moved off the `edges` so that each sees its own side of a break."""
+        if not self.breaks and not self.scope.has_corners:
+            return times
+        margin = np.minimum(_INSIDE * edges[-1], np.diff(edges) / 4)
+        return np.clip(times, (edges[:-1] + margin)[:, None], (edges[1:] - margin)[:, None])
 
     @cached_property
     def x(self) -> tuple[Node, ...]:
@@ -151,7 +221,18 @@ class Model:
 
     @cached_property
     def initial(self) -> Array:
-        return np.array([evaluate(state.initial, self.values) for state in self.states])
+        """The states at t = 0; where controls set them, with those off."""
+        return self.initial_under(self.off)
+
+    def initial_under(self, controls: Array) -> Array:
+        values = self.values | dict(zip(self.u, controls.tolist(), strict=True))
+        return np.array([evaluate(state.initial, values) for state in self.states])
+
+    @cached_property
+    def chosen_initial(self) -> Array:
+        """Which states begin at a value that the solver chooses."""
+        u = set(self.u)
+        return np.array([not u.isdisjoint(symbols(state.initial)) for state in self.states])
 
     @cached_property
     def off(self) -> Array:
@@ -184,7 +265,11 @@ class Model:
         return frozenset(f"{state.name}.{key}" for state in self.states for key in ("min", "max"))
 
     def holds_a_state(self, node: Node) -> bool:
-        return any(self.scope.section.get(leaf) == "states" for leaf in symbols(node))
+        return not symbols(node).isdisjoint(self._state_symbols)
+
+    @cached_property
+    def _state_symbols(self) -> frozenset[Node]:
+        return frozenset(self.x)
 
     @property
     def path_inputs(self) -> tuple[tuple[Node, ...], ...]:
@@ -234,8 +319,8 @@ class Model:
         return substitute(nodes, replacements)
 
     def breakpoints(self, tf: float) -> Array:
-        """0, `tf`, and the times between at which a window or a held period makes a jump."""
-        times = [0.0]
+        """0, `tf`, and the times between at which a window, a period or a path has a break."""
+        times = [0.0, *self.breaks]
         for control in self.controls:
             if control.in_use:
                 times += [control.start, control.stop]
@@ -251,4 +336,6 @@ class Model:
         for index, control in enumerate(self.controls):
             on = (control.start <= middles) & (middles < control.stop)
             bounds[:, index, on] = [[control.lower], [control.upper]]
+            if control.by_period:
+                bounds[:, index, on] = control.period_bounds(middles[on])
         return bounds[0], bounds[1]

@@ -12,10 +12,11 @@ from dtoc.problem.indices import BRACKETS, NAME, outside_brackets
 
 MAX_LENGTH = 100_000
 MAX_NESTING = 100
-FUNCTIONALS = ("integral", "final", "peak")
+FUNCTIONALS = ("integral", "final", "peak", "at")
 _FUNCTIONS = {op: entry.arity for op, entry in OPERATIONS.items() if op not in ARITHMETIC}
-_FUNCTIONS |= dict.fromkeys(FUNCTIONALS, 1)
-_STEPS = ("step", "heaviside", "if", "ifelse", "floor", "ceil", "round")
+_FUNCTIONS |= dict.fromkeys((*FUNCTIONALS, "initial"), 1) | {"at": 2}
+del _FUNCTIONS["series"]  # only [inputs] makes one
+_STEPS = ("heaviside", "if", "ifelse", "ceil", "round")
 _DELAYS = ("delay", "lag")
 SMOOTH_STEP = "(1 + tanh((t - 30)/0.5))/2"
 
@@ -169,7 +170,10 @@ class _Parser:
             return symbol(radius_name(matrix))
         name = "log" if name == "ln" else name
         if name.lower() in _STEPS:
-            raise InputError(f"{name}() jumps; write a smooth step such as {SMOOTH_STEP}")
+            raise InputError(
+                f"there is no {name}(); of time, write step(t - 30) or floor(t/7), and of a state "
+                f"a smooth step such as {SMOOTH_STEP}"
+            )
         if name not in _FUNCTIONS:
             raise self.not_a_function(name)
         args = [self.sum()]
@@ -177,7 +181,18 @@ class _Parser:
             if not self.take(","):
                 raise InputError(f"{name}() takes {_FUNCTIONS[name]} arguments")
             args.append(self.sum())
+        if name == "integral" and self.take(","):
+            args.append(self.sum())
+            if not self.take(","):
+                raise InputError("a part of the horizon is written integral(e, start, stop)")
+            args.append(self.sum())
+            begun, ended = (raw("step", raw("sub", symbol("@t"), end)) for end in args[1:])
+            args[0] = raw("mul", args[0], raw("sub", begun, ended))
+        while name in ("min", "max") and self.take(","):
+            args = [raw(name, *args), self.sum()]
         self.expect(")")
+        if name in ("at", "initial"):  # every functional has its body first
+            return raw("at", args[-1], args[0] if name == "at" else constant(0))
         return raw(name, *args)
 
     def word(self, complaint: str) -> str:
@@ -241,6 +256,6 @@ class _Parser:
         if here.text in ("<", ">", "<=", ">=", "=="):
             return InputError(
                 "a comparison can stand only in [constraints]; "
-                f"for a switch write a smooth step such as {SMOOTH_STEP}"
+                f"for a switch write step(t - 30), or a smooth step such as {SMOOTH_STEP}"
             )
         return InputError(f"unexpected {here.text!r} after {quoted(before.text)}")

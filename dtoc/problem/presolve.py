@@ -17,7 +17,9 @@ from dtoc.algebra import (
     total,
 )
 from dtoc.algebra.overflow import overflow_free
-from dtoc.problem.model import Functional, Model
+from dtoc.problem.kinks import kinks_of
+from dtoc.problem.model import Model
+from dtoc.problem.rewriting import rewritten, with_rules
 from dtoc.problem.scope import FINAL_TIME
 
 
@@ -28,9 +30,13 @@ def presolved(model: Model) -> Model:
     A factor of 0 or an exponent of 1 decides whether a control enters linearly. A large constant
     would hide the part of the objective that a policy can change; it is kept as `offset`.
     """
+    kinked = bool(kinks_of(with_rules(model)))
+    model = rewritten(model)
 
     def simplified(nodes: Sequence[Node]) -> list[Node]:
-        return overflow_free(specialise(nodes, model.values))
+        special = specialise(nodes, model.values)
+        # The corners in an overflow-free form cancel, and must not be taken for kinks.
+        return special if kinked else overflow_free(special)
 
     rates = simplified(model.rates)
     bodies = simplified([f.body for f in model.functionals])
@@ -43,6 +49,7 @@ def presolved(model: Model) -> Model:
                 replace(f, body=b) for f, b in zip(model.functionals, bodies, strict=True)
             ),
             objective=totals[0],
+            kinked=kinked,
             constraints=tuple(
                 replace(c, quantity=q) for c, q in zip(model.constraints, totals[1:], strict=True)
             ),
@@ -64,7 +71,7 @@ def _without_offset(model: Model) -> Model:
         (weight,), (body, fixed) = gradient(objective, [f.symbol]), split(f.body)
         length = FINAL_TIME if f.kind == "integral" else constant(1)
         if ZERO not in (weight, fixed) and symbols(weight * length) <= given:
-            functionals.append(Functional(f.kind, body, symbol(f"{f.symbol.value}_varying")))
+            functionals.append(replace(f, body=body, symbol=symbol(f"{f.symbol.value}_varying")))
             (objective,) = substitute([objective], {f.symbol: functionals[-1].symbol})
             offset += weight * length * fixed
     return replace(model, objective=objective, offset=offset, functionals=tuple(functionals))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
-from datetime import datetime
 from typing import Any, NoReturn
 
 import tomli_w
@@ -12,6 +11,7 @@ import tomli_w
 from dtoc.errors import InputError, located, quoted, unknown
 from dtoc.files.inputs import Origin, recording
 from dtoc.frozen import FrozenDict
+from dtoc.notices import notify
 from dtoc.pickling import stored
 from dtoc.problem.arrays import with_arrays
 from dtoc.problem.changes import Changes
@@ -19,6 +19,7 @@ from dtoc.problem.expansion import Expansion, expand, naming_keys
 from dtoc.problem.fields import FORMAT, checked_fields
 from dtoc.problem.groups import Groups
 from dtoc.problem.indices import split_member
+from dtoc.problem.inputs import coverage_warning
 from dtoc.problem.lowering import NO_OBJECTIVE, lower, objective_source
 from dtoc.problem.model import Model
 from dtoc.tables import Calendar
@@ -46,10 +47,15 @@ class Problem:
         - `sets`: by name, a list of labels or a count. A key such as ``"S[a in age]"`` then makes
           an entry for each member, and a parameter such as ``"C[age, age]"`` takes a list, an
           array, a Series, a DataFrame or ``{"table": path}``;
-        - `controls`: by name, any of `min`, `max`, `label`, `start`, `stop`, `hold` and `off`;
+        - `controls`: by name, any of `min`, `max`, `label`, `start`, `stop`, `hold`, `off` and
+          `max_rate`. The bounds may use time and inputs;
+        - `decisions`: constants for the solver to choose, by name, with `min`, `max` and `label`;
+        - `inputs`: known series, by name, with `interpolation` and either `times` and `values`,
+          or a `table` (a path, a DataFrame or a Series) with its `time` and `column`;
         - `parameters`, `definitions`, `outcomes`: numbers or expressions, by name;
         - `constraints`: texts such as ``"I <= 700"``, by name;
-        - `strategies`: by name, a list of controls, or `controls` and an objective of its own;
+        - `strategies`: by name, a list of controls, or any of `controls`, `rules` and an
+          objective of its own;
         - `epidemic`: `new_infections` by state, and optionally `infected` and `disease_free`;
         - `time_unit`: day, week, month or year; and `origin`, the date of t = 0;
         - `name`, `description`, `source`: text; and `format`, which is 1.
@@ -85,6 +91,7 @@ class Problem:
 
     def __init__(self, **fields: Any) -> None:
         _fill(self, fields, None, "")
+        warn_of_short_inputs(self)
 
     @property
     def name(self) -> str:
@@ -99,7 +106,15 @@ class Problem:
     @property
     def parameters(self) -> Mapping[str, float]:
         """Each parameter's value by name, those given by a formula included."""
-        return self._model.parameters
+        model = self._model
+        if not model.decisions:
+            return model.parameters
+        return FrozenDict({n: model.parameters[n] for n in entries_of(self).get("parameters", ())})
+
+    @property
+    def decisions(self) -> tuple[str, ...]:
+        """The names of the constants that the solver chooses."""
+        return tuple(decision.name for decision in self._model.decisions)
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -166,6 +181,7 @@ class Problem:
             ``time_unit``, or a dotted name: ``S.initial``, ``u1.max``, ``u1.start``, ``*.hold`` (of
             every control), or ``beds.limit`` (the limit of the constraint named ``beds``). A
             member such as ``N[65+]`` or ``u[65+].max`` changes alone, and a bare name changes all.
+            The name of a decision fixes it at the value.
         **named
             The same as keywords, which win over `values`.
 
@@ -329,6 +345,13 @@ def build(fields: Mapping[str, Any], strategy: Strategy = None, origin: str = ""
     return problem
 
 
+def warn_of_short_inputs(problem: Problem) -> None:
+    model = problem._model
+    for _, names in model.scope.groups.gathered("inputs", model.scope.inputs):
+        if text := coverage_warning(names[0], model.scope.inputs[names[0]], model.horizon.upper):
+            notify(f"{problem._origin}: {text}" if problem._origin else text)
+
+
 def model_of(problem: Problem) -> Model:
     """The form of `problem` that solvers use."""
     if not isinstance(problem, Problem):
@@ -364,10 +387,7 @@ def require_objective(problem: Problem) -> None:
 
 def calendar_of(problem: Problem) -> Calendar:
     """The date of t = 0 and the unit of time, as far as `problem` gives them."""
-    origin, unit = problem._fields.get("origin"), problem._fields.get("time_unit")
-    return (
-        Calendar(datetime.fromisoformat(origin), unit or "day") if origin else Calendar(None, unit)
-    )
+    return model_of(problem).scope.calendar
 
 
 def origin_of(problem: Problem) -> str:

@@ -6,7 +6,9 @@ from collections.abc import Hashable, Iterable, Mapping
 from functools import lru_cache
 
 from dtoc.algebra import (
+    JUMPS,
     OPERATIONS,
+    ZERO,
     Node,
     apply,
     constant,
@@ -20,25 +22,19 @@ from dtoc.algebra.graph import spelling
 from dtoc.errors import InputError, located, quoted, unknown
 from dtoc.problem.groups import Groups, canonical, down_to
 from dtoc.problem.indices import NAME
+from dtoc.problem.inputs import Series, without_dates
 from dtoc.problem.parser import (
     FUNCTIONALS,
-    SMOOTH_STEP,
     ShiftedCallError,
     no_delays,
     parse,
     radius_name,
 )
+from dtoc.tables.calendar import Calendar
 
 # No user can spell these, so a file is free to declare a `t`, `tf` or `pi` of its own.
 TIME, FINAL_TIME, PI = symbol("@t"), symbol("@tf"), symbol("@pi")
 MAX_OPERATIONS = 100_000  # in one expression, with its definitions written out
-
-_SMOOTH_FORMS = {
-    "abs": "sqrt(x^2 + 1e-6)",
-    "min": "(a + b - sqrt((a - b)^2 + 1e-6))/2",
-    "max": "(a + b + sqrt((a - b)^2 + 1e-6))/2, or peak(x) for the largest value over time",
-    "sign": f"tanh(x/0.01), or a step such as {SMOOTH_STEP}",
-}
 
 Source = str | float
 """An expression as a file gives it."""
@@ -52,19 +48,22 @@ class Scope:
         sections: Mapping[str, Iterable[str]],
         definitions: Mapping[str, Source],
         groups: Groups,
+        inputs: Mapping[str, Series],
+        calendar: Calendar,
     ) -> None:
-        self.groups = groups
+        self.groups, self.inputs, self.calendar = groups, inputs, calendar
+        self.has_corners = bool(inputs)  # in any expression so far
         self._sums: dict[Hashable, Node] = {}
         self._sizes: dict[Node, int] = {}  # of the nodes that have been checked
         self._functional: set[Node] = set()  # those of them that hold a functional
         self._radii = {radius_name(family.name) for family in groups.named.values()}
         self._names: dict[str, Node] = {}
         self.section: dict[Node, str] = {}
-        for section, names in {**sections, "definitions": definitions}.items():
+        for section, names in {**sections, "inputs": inputs, "definitions": definitions}.items():
             for name in names:
                 with located(f"{section}.{name}"):
                     self._declare(section, name)
-        self._names = {"t": TIME, "tf": FINAL_TIME, "pi": PI, "π": PI} | self._names
+        self._names = {"t": TIME, "tf": FINAL_TIME, "pi": PI, "π": PI, "@t": TIME} | self._names
         self._varying = {TIME} | {
             leaf for leaf, section in self.section.items() if section in ("states", "controls")
         }
@@ -73,6 +72,7 @@ class Scope:
         self.check = lru_cache(maxsize=4096)(self._check)
 
         self._expanded: dict[Node, Node] = {PI: constant(math.pi)}
+        self._expanded |= {symbol(name): each.graph(TIME) for name, each in inputs.items()}
         formulas = {}
         for name, source in definitions.items():
             with located(f"definitions.{name}"):
@@ -117,7 +117,7 @@ class Scope:
             return constant(source)
 
         try:
-            template = parse(source)
+            template = parse(without_dates(source, self.calendar))
             if self.groups.sets and self.groups.size(template) > MAX_OPERATIONS:
                 raise InputError(f"expands to more than the limit of {MAX_OPERATIONS:,} operations")
             return self.groups.written_out(template, self._resolve, self._sums)
@@ -139,13 +139,13 @@ class Scope:
         raise unknown("name", name, [*self.groups.named, *(n for n in self._names if "[" not in n)])
 
     def _expand(self, written: Node) -> Node:
-        """An expression with its definitions written out, checked to be finite and smooth."""
+        """An expression with its definitions written out, and checked."""
         # Members of a family share most of their nodes, so none is visited a second time.
         done, sizes = self._expanded, self._sizes
         for part in down_to(written, done.__contains__):
             if part not in done:
                 done[part] = (
-                    apply(part.op, *map(done.__getitem__, part.args)) if part.args else part
+                    _applied(part.op, *map(done.__getitem__, part.args)) if part.args else part
                 )
         node = done[written]
         for part in down_to(node, sizes.__contains__):
@@ -155,18 +155,35 @@ class Scope:
                 raise InputError(f"expands to more than the limit of {MAX_OPERATIONS:,} operations")
             if part.op == "constant" and not math.isfinite(part.value):
                 raise InputError("is not a finite number (an overflow, or a division by zero?)")
-            smooth = part.op not in OPERATIONS or OPERATIONS[part.op].smooth
-            if not smooth and not self.is_constant(part):
-                raise InputError(
-                    f"{part.op}() has a corner, so it takes parameters only; "
-                    f"a smooth form is {_SMOOTH_FORMS[part.op]}"
-                )
-            if part.op in FUNCTIONALS and has_functional(part.args[0]):
+            if part.op in OPERATIONS and not OPERATIONS[part.op].smooth:
+                self._check_corner(part)
+            if part.op in FUNCTIONALS and any(map(has_functional, part.args)):
                 raise InputError(f"{part.op}() cannot hold another integral(), final() or peak()")
+            if part.op in FUNCTIONALS and not all(map(self._is_fixed_time, part.args[1:])):
+                form = "at(21, I)" if part.op == "at" else "integral(I, 60, tf)"
+                raise InputError(
+                    f"a time in {part.op}() may use only numbers, parameters and tf, as in {form}"
+                )
             if part.op in FUNCTIONALS or not self._functional.isdisjoint(part.args):
                 self._functional.add(part)
             sizes[part] = size
         return node
+
+    def _check_corner(self, part: Node) -> None:
+        self.has_corners |= not self.is_constant(part)
+        if part.op in JUMPS and not (self.is_known(part) and not has_functional(part)):
+            name = "floor() or mod" if part.op == "floor" else part.op
+            raise InputError(
+                f"{name}() jumps, so it takes only time, inputs and parameters; of a state or "
+                "control write a smooth step such as (1 + tanh((I - 0.1)/0.001))/2"
+            )
+
+    def _is_fixed_time(self, node: Node) -> bool:
+        return self.is_known(node) and TIME not in symbols(node)
+
+    def is_known(self, node: Node) -> bool:
+        """Whether an expanded expression depends on time and parameters alone."""
+        return all(self.section.get(leaf, "parameters") == "parameters" for leaf in symbols(node))
 
     def is_constant(self, node: Node) -> bool:
         """Whether an expanded expression depends on parameters alone."""
@@ -177,13 +194,31 @@ class Scope:
         return not self._varying.isdisjoint(symbols(node))
 
     def _check(self, source: Source, kind: str) -> Node:
-        """`source` expanded, as a `constant`, a `path` (a function of time) or a `total`."""
+        """`source` expanded, as a `constant`, a `path` (a function of time) or a `total`.
+
+        An `initial` value may use decisions too, and a `bound` may use time and inputs.
+        """
         node = self.expand(self.written(source))
         if kind != "total" and node in self._functional:
             raise InputError("integral(), final() and peak() cannot be used here")
         if kind == "constant" and not self.is_constant(node):
             other = min(spelling(leaf) for leaf in symbols(node) if not self.is_constant(leaf))
             raise InputError(f"may use only numbers and parameters, not {quoted(other)}")
+        if kind == "initial":
+            allowed = ("parameters", "decisions")
+            if others := [x for x in symbols(node) if self.section.get(x) not in allowed]:
+                raise InputError(
+                    "may use only numbers and parameters"
+                    + " (or decisions)" * ("decisions" in self.section.values())
+                    + f", not {quoted(min(map(spelling, others)))}"
+                )
+        if kind == "bound" and (
+            rest := [x for x in symbols(node) - {TIME} if not self.is_constant(x)]
+        ):
+            raise InputError(
+                "may use only numbers and parameters, time and inputs, not "
+                f"{quoted(min(map(spelling, rest)))}; put any other limit in [constraints]"
+            )
         if kind == "total":
             hidden = {part: PI for part in ordered([node]) if part.op in FUNCTIONALS}
             outside = fold([node], lambda n, a: hidden.get(n) or (raw(n.op, *a) if a else n))[0]
@@ -193,6 +228,14 @@ class Scope:
                     "put it inside integral(), final() or peak()"
                 )
         return node
+
+
+def _applied(op: str, *args: Node) -> Node:
+    if op == "mod":
+        return args[0] - args[1] * apply("floor", args[0] / args[1])
+    if op == "step" and args[0] is TIME - FINAL_TIME:  # the end of integral(e, start, tf)
+        return ZERO
+    return apply(op, *args)
 
 
 @lru_cache(maxsize=4096)

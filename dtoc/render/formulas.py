@@ -77,6 +77,13 @@ def ends_in_sum(node: Node) -> bool:
     return node.op == "sum"
 
 
+def integrand(node: Node) -> Node:
+    """That of `integral(e, start, stop)` without its window, where that is still a factor."""
+    body = node.args[0]
+    steps = body.args[1].args if body.op == "mul" and body.args[1].op == "sub" else ()
+    return body.args[0] if steps and all(each.op == "step" for each in steps) else body
+
+
 def number_text(value: float) -> str:
     return f"{value:.15g}"
 
@@ -113,6 +120,8 @@ def _text(node: Node, args: list[tuple[str, int]]) -> tuple[str, int]:
             return f"{arg(0, PRODUCT)}/{arg(1, POWER)}", PRODUCT
         case "pow":
             return f"{arg(0, ATOM)}^{arg(1, ATOM)}", POWER
+        case "integral" if len(args) == 3 and (body := integrand(node)) is not node.args[0]:
+            return f"integral({to_text(body)}, {args[1][0]}, {args[2][0]})", ATOM
         case "sum":
             return f"sum({args[0][0]} for {args[1][0]} in {args[2][0]})", ATOM
         case "rate":

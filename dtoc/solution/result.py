@@ -16,12 +16,16 @@ from dtoc.frozen import FrozenDict
 from dtoc.numerics.arcs import Arc
 from dtoc.numerics.certificate import Certificate
 from dtoc.numerics.optimality import Multipliers
-from dtoc.numerics.piecewise import Piecewise, subdivide
+from dtoc.numerics.piecewise import Piecewise, merge_edges, subdivide
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.pickling import stored
-from dtoc.problem import FINAL_TIME, Array, Functional, Problem, model_of
+from dtoc.problem import FINAL_TIME, Array, Problem, calendar_of, model_of
+from dtoc.problem.breaks import breaks_of
+from dtoc.problem.model import Horizon
 from dtoc.problem.parser import FUNCTIONALS
 from dtoc.problem.scope import has_functional
+from dtoc.problem.timing import functional_of
+from dtoc.tables.calendar import iso
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -124,6 +128,8 @@ class Solution:
         The time that it took, by the clock.
     settings : mapping
         The arguments of `solve`, other than `problem`, `start`, `log`, `progress` and `check`.
+    decisions : mapping of str to float
+        The value of each of the problem's decisions.
     statistics : mapping
         Figures for diagnosis. Their keys may change.
 
@@ -162,6 +168,7 @@ class Solution:
     statistics: Mapping[str, float] = field(default_factory=dict)
     _curves: Mapping[str, Piecewise] = field(default_factory=dict)
     _warm_start: WarmStart | None = None
+    decisions: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for entry in fields(self):
@@ -170,7 +177,8 @@ class Solution:
         object.__setattr__(self, "status", str(self.status))  # a plain string, not a `Status`
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Release 0.1.0 kept its warm start in `_resume`.
+        # Release 0.1.0 kept its warm start in `_resume`, and had no decisions.
+        vars(self)["decisions"] = FrozenDict()
         vars(self).update({key: value for key, value in state.items() if key != "_resume"})
 
     @property
@@ -249,7 +257,8 @@ class Solution:
         -------
         pandas.DataFrame
             With the columns ``time``, ``variable``, one for each set, and ``value``. A label is
-            text, and is empty where a variable does not run over that set.
+            text, and is empty where a variable does not run over that set. With an `origin`,
+            ``date`` follows ``time``.
 
         Raises
         ------
@@ -310,7 +319,14 @@ class Solution:
                 return _frame(times, values, [expression])[expression]
             node = scope.check(text, "total")
         parts = [part for part in ordered([node]) if part.op in FUNCTIONALS]
-        measured = trajectory.measure([Functional(part.op, part.args[0], part) for part in parts])
+        tf = trajectory.tf
+        with located(quoted(expression)):
+            functionals = [functional_of(p, p, model.values, Horizon(tf, tf, tf)) for p in parts]
+            if len(breaks := np.array(breaks_of(parts, model.values, tf))):
+                edges = merge_edges(trajectory.edges, breaks)
+                curves = trajectory.states.on_edges(edges), trajectory.controls.on_edges(edges)
+                trajectory = Trajectory(model, *curves)
+        measured = trajectory.measure(functionals)
         known = dict(zip(parts, measured, strict=True)) | model.values | {FINAL_TIME: trajectory.tf}
         return float(substitute([node], {key: constant(v) for key, v in known.items()})[0].value)
 
@@ -320,7 +336,8 @@ class Solution:
         Returns
         -------
         dict
-            The attributes and `horizon`, with `problem` as its name and `strategy` beside it. It
+            The attributes and `horizon`, with `problem` as its name and `strategy` beside it,
+            and the problem's `origin` and `time_unit` if it has dates. It
             has only the types of strict JSON, so NaN and infinity are None.
 
         Examples
@@ -331,7 +348,7 @@ class Solution:
         >>> document["problem"], document["status"], document["horizon"]
         ('sir', 'simulated', 120.0)
         """
-        found = self.certificate
+        found, (origin, unit) = self.certificate, calendar_of(self.problem)
         optima = [{"objective": s.objective, "outcomes": s.outcomes} for s in self.local_optima]
         return plain(
             {
@@ -342,6 +359,8 @@ class Solution:
                 "method": self.method,
                 "objective": self.objective,
                 "horizon": self.horizon,
+                **({"origin": iso(origin), "time_unit": unit} if origin else {}),
+                "decisions": self.decisions,
                 "outcomes": self.outcomes,
                 "shadow_prices": self.shadow_prices,
                 "certificate": found and asdict(found) | {"passed": found.passed},
@@ -462,4 +481,5 @@ def curves_of(solution: Solution) -> Mapping[str, Piecewise]:
 
 def trajectory_of(solution: Solution) -> Trajectory:
     curves = curves_of(solution)
-    return Trajectory(model_of(solution.problem), curves["states"], curves["controls"])
+    model = model_of(solution.problem).decided(solution.decisions)
+    return Trajectory(model, curves["states"], curves["controls"])

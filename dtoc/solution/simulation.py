@@ -12,12 +12,16 @@ from dtoc.algebra import Node, evaluate, symbols
 from dtoc.errors import InputError, located, quoted, unknown
 from dtoc.numerics.integration import integrate
 from dtoc.numerics.piecewise import Piecewise, gauss, merge_edges, spread, subdivide
-from dtoc.numerics.trajectory import broken
+from dtoc.numerics.trajectory import DENSE, broken
 from dtoc.problem import FINAL_TIME, TIME, Array, Model, Problem, model_of
 from dtoc.problem.baseline import baseline_warnings
+from dtoc.problem.breaks import breaks_of
 from dtoc.problem.problem import has_objective
+from dtoc.problem.rewriting import assumed_decisions, with_rules
+from dtoc.problem.timing import bounds_along
 from dtoc.render.text import listed
 from dtoc.solution.assembly import from_trajectory
+from dtoc.solution.restoring import restored
 from dtoc.solution.result import Solution, curves_of
 from dtoc.status import Status
 
@@ -25,6 +29,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ENDS = np.array([0.0, 1.0])
+_MOVING_MARGIN = 1e-3  # straight lines between a table's rows cut across a curved bound
+_MOMENT = 1e-8  # of the horizon
+_OVERSHOOT = 1.001  # of a limit on a rate, for a policy that was rounded to a table
 
 
 def simulate(
@@ -46,7 +53,8 @@ def simulate(
         By name, numbers or expressions of parameters and ``t``; or a DataFrame indexed by time,
         with a column for each control, whose last row holds to the end; or a Solution, whose
         policy is used. A control that is given no value is off. A family's bare name stands for
-        each of its members.
+        each of its members. A mapping or a Solution also gives the decisions; one that has no value
+        is 0, or its bound nearest to that.
     interpolation : {"linear", "step"}, default "linear"
         How a DataFrame's rows are joined. A repeated time is a jump.
 
@@ -81,10 +89,15 @@ def simulate(
     model = model_of(problem)
     if interpolation not in ("linear", "step"):
         raise unknown("interpolation", interpolation, ("linear", "step"))
+    decided = _decided(model, controls)
+    model = model.decided(decided)
     if isinstance(controls, Solution):
         names, given = list(controls.problem.controls), curves_of(controls)["controls"]
     elif controls is None or isinstance(controls, Mapping):
-        each = model.scope.groups.spread("controls", controls or {})
+        each = _without_decisions(model, controls or {})
+        for control in model.controls:
+            if control.rule and control.name in each:
+                raise InputError(f"control {control.name}: follows a rule in this strategy")
         names, given = list(each), _from_expressions(model, each)
     elif hasattr(controls, "columns"):
         table = _by_member(model, controls)
@@ -93,16 +106,19 @@ def simulate(
         raise InputError(
             f"controls: expected a dict, a DataFrame or a Solution, not {quoted(controls)}"
         )
-    trajectory = integrate(model, _policy(model, names, given))
-    breaks = listed([*map(repr, broken(trajectory.violations))])
+    policy, ruled = _policy(model, names, given), with_rules(model)
+    trajectory = integrate(ruled, policy)
+    breaks = listed([*map(repr, [*broken(trajectory.violations), *_too_fast(ruled, policy)])])
     remarks = [f"the policy breaks {breaks}"] * bool(breaks)
     remarks += ["the objective is not a finite number"] * (not np.isfinite(trajectory.objective))
     objective = trajectory.objective + trajectory.offset if has_objective(problem) else np.nan
+    names += [control.name for control in model.controls if control.rule]
     idle = [
         c.name for c in model.controls if c.name not in names or c.start or c.stop < trajectory.tf
     ]
     remarks += baseline_warnings(problem, idle)
-    return from_trajectory(
+    remarks += filter(None, [assumed_decisions(model, decided)])
+    found = from_trajectory(
         problem,
         trajectory,
         status=Status.SIMULATED,
@@ -111,6 +127,49 @@ def simulate(
         objective=objective,
         seconds=time.perf_counter() - began,
     )
+    return restored(found, ruled)
+
+
+def _decided(model: Model, given: Any) -> dict[str, float]:
+    """The values that a Solution, or a mapping of controls, gives to the model's decisions."""
+    if isinstance(given, Solution):
+        given = {
+            d.name: given.decisions[d.name]
+            for d in model.free_decisions
+            if d.name in given.decisions
+        }
+    if not isinstance(given, Mapping) or not model.decisions:
+        return {}
+    each, values = model.scope.groups.spread("decisions", given), {}
+    for decision in model.decisions:
+        if (name := decision.name) in each:
+            with located(f"decision {name}"):
+                value = evaluate(model.scope.check(_source(each[name]), "constant"), model.values)
+                if not (np.isfinite(value) and decision.lower <= value <= decision.upper):
+                    raise InputError(
+                        f"{value:g} is outside its bounds [{decision.lower:g}, {decision.upper:g}]"
+                    )
+            values[name] = value
+    return values
+
+
+def _without_decisions(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
+    groups, names = model.scope.groups, {decision.name for decision in model.decisions}
+    kept = {n: v for n, v in given.items() if groups.members("decisions", str(n))[0] not in names}
+    return groups.spread("controls", kept)
+
+
+def _too_fast(model: Model, policy: Piecewise) -> list[str]:
+    """The limits on rates that `policy` breaks."""
+    names, middles = [], policy.edges[:-1] + policy.widths / 2
+    for index, control in enumerate(model.controls):
+        if control.max_rate is not None:
+            on = (control.start <= middles) & (middles < control.stop)
+            u = policy.at_fractions(DENSE)[index, on].ravel()
+            elapsed = control.hold or np.diff(spread(policy.edges, DENSE)[on].ravel())
+            allowed = _OVERSHOOT * control.max_rate * elapsed + 1e-6 * np.abs(u).max(initial=0)
+            names += [f"{control.name}.max_rate"] * bool((np.abs(np.diff(u)) > allowed).any())
+    return names
 
 
 def control_levels(model: Model, controls: Mapping[str, float | str] | None) -> Array:
@@ -146,6 +205,19 @@ def _check_bounds(model: Model, index: int, values: Array, times: Array | None =
     wrong = ~(inside | (np.abs(values - control.off) <= 1e-12 * abs(control.off))) | ~np.isfinite(
         values
     )
+    if control.moving and times is not None:
+        lower, upper = bounds_along(model, control, times)
+        margin = _MOVING_MARGIN * np.abs(values).max(initial=0)
+        # A table gives a jump as two rows a moment apart. `times` are the two ends of each piece.
+        lasting = np.repeat(times[1::2] - times[::2] > _MOMENT * times[-1], 2)
+        outside = (values < lower - margin) | (values > upper + margin)
+        for k in np.flatnonzero(outside & (values != control.off) & lasting):
+            raise InputError(
+                f"control {control.name}: {values[k]:g} at t = {times[k]:.6f}".rstrip("0").rstrip(
+                    "."
+                )
+                + f" is outside its bounds there, [{lower[k]:.4g}, {upper[k]:.4g}]"
+            )
     if wrong.any():
         when = "" if times is None or np.ptp(values) == 0 else f" at t = {times[wrong][0]:g}"
         cause = f"is outside its bounds [{control.lower:g}, {control.upper:g}]"
@@ -160,13 +232,16 @@ def _from_expressions(model: Model, controls: Mapping[str, float | str]) -> Piec
         with located(f"control {name}"):
             nodes.append(model.scope.check(_source(source), "path"))
             if not symbols(nodes[-1]) <= {TIME, FINAL_TIME, *model.p}:
-                raise InputError("may use only numbers, parameters and the time t")
+                raise InputError("may use only numbers, parameters and the time t, or inputs")
     tf, function = model.horizon.guess, model.path_function(nodes)
     timed = any(TIME in symbols(node) for node in nodes)
     edges, points = np.linspace(0, tf, 65 if timed else 2), gauss(8 if timed else 1)[0]
+    edges = merge_edges(np.array([0, *breaks_of(nodes, model.values, tf), tf]), edges)
 
     def values(fractions: Array) -> Array:
-        return function(spread(edges, fractions), model.initial, np.zeros(len(model.u)), tf)
+        return function(
+            model.inside(edges, spread(edges, fractions)), model.initial, np.zeros(len(model.u)), tf
+        )
 
     for _ in range(12):
         given, truth = Piecewise.through(edges, points, values(points)), values(_ENDS)
@@ -225,7 +300,8 @@ def _policy(model: Model, names: list[str], given: Piecewise) -> Piecewise:
     lower, upper = model.control_bounds(edges)
     for row, name in enumerate(names):
         index = _index(model, name)
-        control = model.controls[index]
+        if (control := model.controls[index]).rule:
+            continue
         on = (control.start <= middles) & (middles < control.stop)
         if control.hold is None:
             coefficients[index, on] = fine.coefficients[row, on]
@@ -233,6 +309,8 @@ def _policy(model: Model, names: list[str], given: Piecewise) -> Piecewise:
             periods = control.period(middles[on]) * control.hold
             coefficients[index, on, 0] = given(control.start + periods + 1e-9 * tf)[row]
         values = Piecewise(edges, coefficients[index : index + 1]).at_fractions(_ENDS)
-        _check_bounds(model, index, values.ravel(), spread(edges, _ENDS).ravel())
+        _check_bounds(
+            model, index, values.ravel(), model.inside(edges, spread(edges, _ENDS)).ravel()
+        )
     # Off may lie outside the bounds.
     return Piecewise(edges, coefficients).clipped(np.minimum(lower, off), np.maximum(upper, off))

@@ -93,7 +93,7 @@ def until_spent(
         for index in np.flatnonzero(np.isin(problem.controls, stop)):
             coefficients[index, after] = 0
             coefficients[index, after, 0] = model.off[index]
-        trajectory = integrate(model, Piecewise(edges, coefficients))
+        trajectory = integrate(trajectory.model, Piecewise(edges, coefficients))
         message = (
             f"{constraint.name!r} is spent at t = {spent:.5g}, and then {', '.join(stop)} stop"
         )
@@ -103,6 +103,7 @@ def until_spent(
         status=Status.SIMULATED.value,
         message=message,
         method="until_spent",
+        decisions={d.name: trajectory.model.parameters[d.name] for d in model.decisions},
         statistics={"spent_at": spent},
         seconds=time.perf_counter() - began,
     )

@@ -15,6 +15,11 @@ class Calendar(NamedTuple):
     origin: datetime | None = None
     unit: str | None = None
 
+    def date_of(self, time: float) -> datetime:
+        """The moment of `time`, to the nearest second. There must be an origin."""
+        assert self.origin is not None
+        return self.origin + timedelta(seconds=round(time * DAYS_IN[self.unit or "day"] * 86_400))
+
 
 def week_start(year: int, week: int, system: str) -> datetime:
     """The Monday (ISO) or Sunday (MMWR) that begins a week. In both, week 1 holds 4 January."""

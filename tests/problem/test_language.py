@@ -78,7 +78,7 @@ def test_parameters_come_in_any_order_and_follow_a_change():
         ("(" * 10_000 + "1" + ")" * 10_000, "nested deeper"),
         ("-" * 10_000 + "1", "nested deeper"),
         ("1+" * 100_000 + "1", "longer than the limit"),
-        ("step(a)", "tanh"),
+        ("heaviside(a)", "step(t - 30)"),
         ("a > 1", "tanh"),
         ("x", "only numbers and parameters"),
         ("integral(a)", "cannot be used here"),

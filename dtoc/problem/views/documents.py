@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
-from dtoc.algebra import ZERO, Node, symbol
+from dtoc.algebra import ZERO, Node, symbol, symbols
 from dtoc.problem.model import Control
-from dtoc.problem.problem import Problem, groups_of, model_of
+from dtoc.problem.problem import Problem, entries_of, groups_of, model_of
+from dtoc.problem.scope import TIME
 from dtoc.problem.views.equations import model_sections, outcomes_section
 from dtoc.problem.views.flows import flows_of
 from dtoc.problem.views.indexed import Indexed
@@ -27,6 +28,8 @@ from dtoc.render.formulas import Equation, Section, notations_in
 from dtoc.render.html import fragment
 from dtoc.render.notation import Notation
 from dtoc.render.text import listed, prose
+
+_SIDES = ("lower", "upper")
 
 
 def flows(problem: Problem) -> Iterator[Block]:
@@ -112,8 +115,7 @@ def statement(problem: Problem) -> Iterator[Block]:
         (
             name,
             each[0].label,
-            _span([_bound(c.lower) for c in each]),
-            _span([_bound(c.upper) for c in each]),
+            *(_limits(each, side) for side in range(2)),
             _span([c.off for c in each]) if any(other.off for other in used) else None,
             "; or ".join(dict.fromkeys(map(_timing, each))),
         )
@@ -122,9 +124,29 @@ def statement(problem: Problem) -> Iterator[Block]:
     if controls:
         headings = ["control", "meaning", "min", "max", "off", "timing"]
         yield trimmed(Table("controls", "Controls in use.", controls, headings))
+    decisions = [
+        (name, each[0].label, *(_span([_bound(getattr(d, k)) for d in each]) for k in _SIDES))
+        for name, _, each in lines("decisions", {d.name: d for d in model.decisions})
+    ]
+    if decisions:
+        headings = ["decision", "meaning", "min", "max"]
+        yield trimmed(Table("decisions", "Constants that the solver chooses.", decisions, headings))
+    inputs = [
+        (
+            name,
+            entries_of(problem)["inputs"][first].get("label", ""),
+            each[0].interpolation,
+            _span([time for series in each for time in series.times]),
+            _span([value for series in each for value in series.values]),
+        )
+        for name, first, each in lines("inputs", model.scope.inputs)
+    ]
+    if inputs:
+        headings = ["input", "meaning", "interpolation", "times", "values"]
+        yield trimmed(Table("inputs", "Known series.", inputs, headings))
     parameters = [
         (name, _span(each), formula(written[first], names) if first in written else "")
-        for name, first, each in lines("parameters", model.parameters)
+        for name, first, each in lines("parameters", problem.parameters)
     ]
     if parameters:
         headings = ["parameter", "value", "formula"]
@@ -137,7 +159,11 @@ def counted(count: int, noun: str) -> str:
 
 def _notations(problem: Problem, *formulas: Node) -> dict[str, Notation]:
     model = model_of(problem)
-    sides = [leaf for leaf in (*model.x, *model.u, *model.p) if "[" not in leaf.value]
+    sides = [
+        leaf
+        for leaf in (*model.x, *model.u, *model.p, *map(symbol, model.scope.inputs))
+        if "[" not in leaf.value
+    ]
     sides += formulas
     return notations_in([Section("", [Equation(side, "=", ZERO) for side in sides])])
 
@@ -154,9 +180,19 @@ def _bound(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
+def _limits(controls: Sequence[Control], side: int) -> float | str | None:
+    if any(TIME in symbols(control.bounds[side]) for control in controls):
+        return "moves"
+    return _span([_bound(getattr(control, _SIDES[side])) for control in controls])
+
+
 def _timing(control: Control) -> str:
     parts = [f"from {control.start:g}"] * (control.start > 0)
     parts += [f"until {control.stop:g}"] * math.isfinite(control.stop)
+    parts += [f"changes by at most {control.max_rate or 0:g} in a unit of time"] * bool(
+        control.max_rate
+    )
+    parts += ["follows a rule"] * bool(control.rule)
     return ", ".join(parts + ([f"held for {control.hold:g} at a time"] if control.hold else []))
 
 

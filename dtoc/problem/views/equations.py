@@ -2,10 +2,11 @@
 
 from dtoc.algebra import ZERO, Node, constant, raw, symbol
 from dtoc.problem.lowering import objective_source
+from dtoc.problem.model import Control, Decision
 from dtoc.problem.problem import Problem, entries_of, groups_of, has_objective, model_of
 from dtoc.problem.scope import FINAL_TIME
 from dtoc.problem.views.indexed import Indexed
-from dtoc.problem.views.indexed_equations import bounds_and_limits, stated
+from dtoc.problem.views.indexed_equations import bounds_and_limits, rate_limit, stated
 from dtoc.problem.views.statement import Statement
 from dtoc.render.formulas import VERBATIM, Equation, Section
 
@@ -59,12 +60,16 @@ def _by_member(problem: Problem) -> _Parts:
         for c in statement.limits
     ]
     bounds = []
-    for control in statement.controls:
+    chosen: list[Control | Decision] = [*statement.controls, *model.decisions]
+    for control in chosen:
         lower, upper = statement.bounds(control)
         if lower is not None and upper is not None:
             bounds.append(Equation(control.symbol, "in", raw("interval", lower, upper)))
         elif (bound := lower or upper) is not None:
             bounds.append(Equation(control.symbol, ">=" if lower else "<=", bound))
+    bounds += [
+        rate_limit(c.symbol, constant(c.max_rate), c.hold) for c in statement.controls if c.max_rate
+    ]
     (name,) = statement.fresh(["J", "Objective"], [""])
     return name, statement.objective, rates, initial, bounds + limits
 

@@ -15,7 +15,7 @@ from functools import cache, reduce
 from itertools import product
 from typing import NamedTuple
 
-from dtoc.algebra import Node, constant, evaluate, fold, symbol, symbols, total
+from dtoc.algebra import JUMPS, Node, constant, evaluate, fold, raw, symbol, symbols, total
 from dtoc.problem.problem import Problem
 from dtoc.problem.scope import FINAL_TIME, PI, TIME
 from dtoc.problem.views.statement import Statement
@@ -151,18 +151,31 @@ def _source(gain: _Entry, losses: Iterable[_Entry], exact: bool) -> _Entry | Non
     return max(fitting, key=lambda loss: loss.factors.total(), default=None)
 
 
+def _unbroken(node: Node) -> Node:
+    """With a smooth function for each jump, since a flow that is off at some times is a flow."""
+
+    def visit(part: Node, args: list[Node]) -> Node:
+        if part.op in JUMPS and TIME in symbols(part):
+            return (2 + raw("atan", args[0])) / 4
+        return raw(part.op, *args) if args else part
+
+    return fold([node], visit)[0]
+
+
 class _Reader:
     """Reads the rates at one arbitrary point, so that factors are alike if their values are."""
 
     def __init__(self, problem: Problem) -> None:
         self.statement, self.states = Statement(problem), problem.states
         model, draw = self.statement.model, random.Random(0).uniform
-        moving = {leaf: draw(0.2, 0.3) for leaf in (*model.x, *model.u, TIME)}
+        varying = (*model.x, *model.u, TIME, *map(symbol, model.scope.inputs))
+        moving = {leaf: draw(0.2, 0.3) for leaf in varying}
         fixed = {PI: math.pi, FINAL_TIME: model.horizon.guess}
-        self.actual = moving | fixed | model.values
+        chosen = {decision.symbol: draw(0.2, 0.3) for decision in model.free_decisions}
+        self.actual = moving | fixed | model.values | chosen
         # Parameters that merely have the same value must not look alike.
         self.arbitrary = moving | fixed | {leaf: draw(0.2, 0.3) for leaf in model.p}
-        self.expanded = cache(lambda node: self.statement.written_out([node])[0])
+        self.expanded = cache(lambda node: _unbroken(self.statement.written_out([node])[0]))
         self.key = cache(self._key)
         self.defined: dict[Node, list[_Term]] = {}
         for name, body in self.statement.used_definitions().items():

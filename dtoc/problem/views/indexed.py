@@ -7,8 +7,9 @@ from dtoc.algebra import Node, constant, fold, raw, symbol
 from dtoc.problem.expansion import covered, ranges, with_labels
 from dtoc.problem.groups import canonical
 from dtoc.problem.indices import REFERENCE, member_name, split_member
+from dtoc.problem.inputs import without_dates
 from dtoc.problem.parser import parse
-from dtoc.problem.problem import Problem, entries_of, groups_of
+from dtoc.problem.problem import Problem, calendar_of, entries_of, groups_of
 from dtoc.problem.scope import FINAL_TIME, PI, TIME, Source
 
 Indices = tuple[tuple[str, str], ...]
@@ -41,8 +42,8 @@ class Indexed:
 
     def __init__(self, problem: Problem) -> None:
         self.fields, self.groups = problem.to_dict(), groups_of(problem)
-        self._expanded = entries_of(problem)
-        sections = ("parameters", "definitions", "states", "controls")
+        self._expanded, self._calendar = entries_of(problem), calendar_of(problem)
+        sections = ("parameters", "inputs", "definitions", "states", "controls", "decisions")
         self.declared = {
             canonical(split_member(key)[0]) for s in sections for key in self.fields.get(s, {})
         }
@@ -60,7 +61,9 @@ class Indexed:
                 return symbol(member_name(name, [at.text for at in subscripts]))
             return node if name in self.declared else _BUILT_IN.get(name, node)
 
-        return fold([parse(source)], visit)[0] if isinstance(source, str) else constant(source)
+        if not isinstance(source, str):
+            return constant(source)
+        return fold([parse(without_dates(source, self._calendar))], visit)[0]
 
     def entries(self, section: str, field: str | None = None) -> Iterator[Entry]:
         """Each key, or each that has `field`; but none that only repeats what its family says."""

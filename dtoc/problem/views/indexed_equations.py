@@ -28,11 +28,16 @@ def stated(problem: Problem, section: str, field: str | None = None) -> list[Equ
     ]
 
 
+def rate_limit(u: Node, most: Node, hold: object, remark: str = "") -> Equation:
+    remark = ", ".join(filter(None, [remark, "on average from period to period" * bool(hold)]))
+    return Equation(raw("abs", raw("rate", u)), "<=", most, remark)
+
+
 def bounds_and_limits(problem: Problem) -> list[Equation]:
     indexed, model = Indexed(problem), model_of(problem)
     controls, paths = {c.name: c for c in model.controls}, {c.name for c in model.path_constraints}
     found = []
-    for section in ("controls", "states"):
+    for section in ("controls", "decisions", "states"):
         for entry in indexed.entries(section):
             lower, upper = (
                 indexed.written(entry.value[k]) if k in entry.value else None
@@ -47,6 +52,12 @@ def bounds_and_limits(problem: Problem) -> list[Equation]:
                 found.append(Equation(entry.symbol, "in", raw("interval", lower, upper), remark))
             elif (bound := lower or upper) is not None:
                 found.append(Equation(entry.symbol, ">=" if lower else "<=", bound, remark))
+            if "max_rate" in entry.value and len(idle) < len(entry.members):
+                most = indexed.written(entry.value["max_rate"])
+                found.append(rate_limit(entry.symbol, most, entry.value.get("hold"), remark))
+    strategy = indexed.fields.get("strategies", {}).get(problem.strategy)
+    for key, rule in strategy.get("rules", {}).items() if isinstance(strategy, dict) else ():
+        found.append(Equation(symbol(key), "=", indexed.written(rule), "by this strategy's rule"))
     for entry in indexed.entries("constraints"):
         left, relation, right = split_relation(entry.value)
         remark = _remark(entry, "at all times" * (entry.members[0] in paths))

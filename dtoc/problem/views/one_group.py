@@ -8,7 +8,17 @@ from dtoc.errors import InputError
 from dtoc.problem.indices import BINDING, REFERENCE, split_member
 from dtoc.problem.problem import Problem, build, entries_of, groups_of, model_of
 
-_KEPT = ("horizon", "sets", "parameters", "definitions", "states", "controls", "epidemic")
+_KEPT = (
+    "origin",
+    "time_unit",
+    "horizon",
+    "sets",
+    "parameters",
+    "definitions",
+    "states",
+    "controls",
+    "epidemic",
+)
 
 
 def one_group(problem: Problem) -> Problem:
@@ -22,6 +32,9 @@ def one_group(problem: Problem) -> Problem:
         for family, names in groups.gathered(section, entries.get(section, {})):
             if "(" not in (key := family.title if family else names[0]):
                 fields[section][key] = values[names[0]] if section == "parameters" else {}
+    for section in ("inputs", "decisions"):
+        for family, names in groups.gathered(section, entries.get(section, {})):
+            fields["parameters"][family.title if family else names[0]] = 1
     fields["states"] = {k: {**v, "initial": 1} for k, v in fields["states"].items()}
     for entry in fields["states"].values():
         entry.pop("min", None), entry.pop("max", None)

@@ -8,9 +8,10 @@ from dtoc.algebra import ZERO, Node, ordered, substitute, symbol, symbols
 from dtoc.problem.groups import canonical
 from dtoc.problem.indices import REFERENCE
 from dtoc.problem.lowering import NO_OBJECTIVE, objective_source
-from dtoc.problem.model import Control
+from dtoc.problem.model import Control, Decision
 from dtoc.problem.parser import FUNCTIONALS, split_relation
 from dtoc.problem.problem import Problem, entries_of, model_of
+from dtoc.problem.rewriting import in_window
 from dtoc.problem.scope import Source, has_functional
 from dtoc.problem.views.text import controls_in_use
 
@@ -44,7 +45,14 @@ class Statement:
         self._inlined = dict(self.off)
         self.definitions: dict[Node, Node] = {}
         """Each after those that it uses."""
-        for name, body in scope.definitions.items():
+        written = dict(scope.definitions)
+        if ruled := [control for control in self.controls if control.rule]:
+            # A rule makes its control one more definition.
+            rules = self._fields["strategies"][problem.strategy]["rules"]
+            written |= {c.name: in_window(c, scope.written(rules[c.name]), model) for c in ruled}
+            written = {name: written[name] for name in scope.in_order("rules", written)}
+            self.controls = [control for control in self.controls if not control.rule]
+        for name, body in written.items():
             (body,) = substitute([body], self._inlined)
             inline = has_functional(body) or body is ZERO
             (self._inlined if inline else self.definitions)[symbol(name)] = body
@@ -64,14 +72,19 @@ class Statement:
     def written(self, source: Source) -> Node:
         return substitute([self.model.scope.written(source)], self._inlined)[0]
 
-    def bounds(self, control: Control) -> tuple[Node | None, Node | None]:
-        entry = self._fields["controls"][control.name]
+    def bounds(self, chosen: Control | Decision) -> tuple[Node | None, Node | None]:
+        entry = self._fields[self.model.scope.section[chosen.symbol]][chosen.name]
         lower, upper = (self.written(entry[k]) if k in entry else None for k in ("min", "max"))
         return lower, upper
 
     def used_definitions(self) -> dict[Node, Node]:
         """Those that the rates, the objective or the constraints use, directly or not."""
-        nodes = [*self.rates, self.objective, *(limit.excess for limit in self.limits)]
+        nodes = [
+            *self.rates,
+            *self.initial,
+            self.objective,
+            *(limit.excess for limit in self.limits),
+        ]
         used = set(chain.from_iterable(map(symbols, nodes)))
         for name, body in reversed(self.definitions.items()):
             used |= symbols(body) if name in used else set()

@@ -17,7 +17,9 @@ def labelled(entry: State | Control) -> str:
 
 def is_optimised(problem: Problem) -> bool:
     """Whether there is something to choose, and something to choose it for."""
-    return has_objective(problem) and bool(controls_in_use(problem))
+    return has_objective(problem) and bool(
+        controls_in_use(problem) or model_of(problem).free_decisions
+    )
 
 
 def controls_in_use(problem: Problem) -> list[Control]:

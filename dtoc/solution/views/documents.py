@@ -35,6 +35,7 @@ from dtoc.solution.views.record import FILE_NAME, is_loaded_from, record_text
 from dtoc.solution.views.text import (
     constraint_groups,
     constraint_state,
+    decision_lines,
     describe_arcs,
     family_state,
 )
@@ -196,6 +197,8 @@ def _headline(solution: Solution, baseline: Solution | None) -> str:
         return f"The simulation gives an objective of {prose(solution.objective)}."
     subject = "The optimal policy" if solution.status == Status.OPTIMAL else "The best policy found"
     text = f"{subject} gives an objective of {prose(solution.objective)}"
+    if chosen := [f"{name} = {value}" for name, value in decision_lines(solution)]:
+        text += f" (choosing {listed(chosen, 4)})"
     if model_of(solution.problem).horizon.free:
         return f"{text}, with the final time {solution.horizon:.6g}."
     if baseline is None:
@@ -210,9 +213,12 @@ def _outcomes(solution: Solution, baseline: Solution | None) -> Table:
     figures: list[Any] = [("objective", *(side.objective for side in sides))]
     figures *= has_objective(solution.problem)
     figures += [(name, *(side.outcomes[name] for side in sides)) for name in solution.outcomes]
+    figures += [(name, *(side.decisions[name] for side in sides)) for name in solution.decisions]
     if model_of(solution.problem).horizon.free:
         figures.append(("final time", *(side.horizon for side in sides)))
-    caption = "The objective and the outcomes."
+    caption = (
+        "The objective and the outcomes" + ", and the decisions" * bool(solution.decisions) + "."
+    )
     if baseline is None:
         return Table("outcomes", caption, figures, ["", "value"], 7)
     rows = [

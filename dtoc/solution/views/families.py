@@ -9,7 +9,7 @@ import numpy as np
 
 from dtoc.errors import unknown
 from dtoc.numerics.piecewise import merge_edges
-from dtoc.problem import Array, Constraint, groups_of, model_of
+from dtoc.problem import Array, Constraint, calendar_of, groups_of, model_of
 from dtoc.problem.groups import Family
 from dtoc.render.text import listed, printable
 from dtoc.solution.result import Solution, curves_of
@@ -50,7 +50,24 @@ def tidy_table(solution: Solution, names: str | Sequence[str] | None) -> pd.Data
     table = pd.DataFrame(rows).fillna("")
     table = table.loc[table.index.repeat(len(wide))].reset_index(drop=True)
     table.insert(0, "time", np.tile(wide.index, len(chosen)))
+    if (calendar := calendar_of(problem)).origin and "date" not in table:
+        table.insert(
+            1, "date", np.tile(pd.to_datetime([*map(calendar.date_of, wide.index)]), len(chosen))
+        )
     return table.assign(value=wide.to_numpy().T.ravel())
+
+
+def moment(solution: Solution, time: float, prefix: str = "t = ") -> str:
+    """A time as its date, if the problem has an origin."""
+    calendar = calendar_of(solution.problem)
+    if calendar.origin is None:
+        return f"{prefix}{time:.4g}"
+    return calendar.date_of(time).date().isoformat()
+
+
+def time_label(solution: Solution) -> str:
+    origin, unit = calendar_of(solution.problem)
+    return f"{unit}s from {origin.date()}" if origin else "time"
 
 
 def member_labels(family: Family, members: Sequence[str]) -> list[str]:
@@ -111,4 +128,6 @@ def course(solution: Solution, family: Family, members: Sequence[str]) -> str:
         who = who if levels.max() > _NEGLIGIBLE * use.max() else "none"
         if not spells or spells[-1][0] != who:
             spells.append((who, start))
-    return "highest in " + listed([f"{who} from t = {start:.4g}" for who, start in spells], 5)
+    return "highest in " + listed(
+        [f"{who} from {moment(solution, start)}" for who, start in spells], 5
+    )

@@ -10,7 +10,7 @@ from dtoc.render.blocks import PAGE, PHONE, Block, Finding, Sketch, Table
 from dtoc.render.text import prose
 from dtoc.solution.result import Solution, curves_of
 from dtoc.solution.views import family_plots
-from dtoc.solution.views.families import course, periods, worth
+from dtoc.solution.views.families import course, moment, periods, worth
 
 MOST_FAMILIES = 8  # that are drawn, of each kind
 
@@ -64,7 +64,9 @@ def limit_sketches(solution: Solution) -> Iterator[Block]:
         name, values = family.title if family else members[0].name, worth(solution, members)
         row, column = divmod(int(values.argmax()), values.shape[1])
         gain = prose(values[row, column], 3)
-        when = f"from t = {edges[column]:.4g} to {edges[column + 1]:.4g}"
+        when = (
+            f"from {moment(solution, edges[column])} to {moment(solution, edges[column + 1], '')}"
+        )
         said = f"One more unit under “{members[row].name}” is worth most {when}"
         yield Finding(f"{said}, when the objective gains {gain}.", {})
         caption = (
@@ -74,7 +76,11 @@ def limit_sketches(solution: Solution) -> Iterator[Block]:
         draw = partial(family_plots.worth_figure, solution, family, members)
         yield _sketch(f"worth_{number}", caption, draw)
         rows = [
-            (*[c.name] * bool(family), f"{edges[k]:.4g} to {edges[k + 1]:.4g}", value)
+            (
+                *[c.name] * bool(family),
+                " to ".join(moment(solution, t, "") for t in edges[k : k + 2]),
+                value,
+            )
             for c, each in zip(members, values.tolist(), strict=True)
             for k, value in enumerate(each)
             if abs(value) > 1e-4 * abs(values).max()

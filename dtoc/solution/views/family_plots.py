@@ -14,7 +14,7 @@ from dtoc.problem.groups import Family
 from dtoc.render.canvas import COLOURS, literal, new_figure
 from dtoc.render.style import UNCONTROLLED, finish, line_style
 from dtoc.solution.result import Solution, curves_of, trajectory_of
-from dtoc.solution.views.families import member_labels, periods, worth
+from dtoc.solution.views.families import member_labels, periods, time_label, worth
 
 _MOST_TICKS = 24
 _SAMPLES = 240
@@ -61,7 +61,7 @@ def draw_family(
     finish(top, "", "mean" if shares else "total").set_xlim(0, solution.horizon)
     top.tick_params(labelbottom=False, labelsize="small")
     _shorten(top.yaxis, np.abs(top.get_ylim()).max(), 3)
-    _heat_map(ax, bar, family, edges, values)
+    _heat_map(solution, ax, bar, family, edges, values)
 
 
 def limits_figure(
@@ -85,7 +85,12 @@ def draw_limits(
     title = f"{family.title}: {'per cent of the limit' if relative else 'less the limit'}"
     ax.set_title(literal(title, 44, 2), loc="left", size=10)
     _heat_map(
-        ax, bar, family, edges, 100 * quantities / limits if relative else quantities - limits
+        solution,
+        ax,
+        bar,
+        family,
+        edges,
+        100 * quantities / limits if relative else quantities - limits,
     )
 
 
@@ -105,10 +110,10 @@ def draw_worth(
     if family is None:
         ax = figure.subplots()
         ax.bar(edges[:-1], values[0], np.diff(edges), align="edge", color=COLOURS[1], ec="white")
-        finish(ax, "time", "gain in the objective").set_xlim(0, solution.horizon)
+        finish(ax, time_label(solution), "gain in the objective").set_xlim(0, solution.horizon)
     else:
         ax, bar = figure.subplots(1, 2, width_ratios=[1, 0.025])
-        _heat_map(ax, bar, family, edges, values)
+        _heat_map(solution, ax, bar, family, edges, values)
     name = family.title if family else constraints[0].name
     ax.set_title(literal(f"{name}: worth of one more unit", 44, 2), loc="left", size=10)
 
@@ -134,7 +139,9 @@ def _edges(solution: Solution) -> Array:
     return np.union1d(jumps, np.linspace(0, solution.horizon, _SAMPLES + 1))
 
 
-def _heat_map(ax: Axes, bar: Axes, family: Family, edges: Array, values: Array) -> None:
+def _heat_map(
+    solution: Solution, ax: Axes, bar: Axes, family: Family, edges: Array, values: Array
+) -> None:
     values = np.ma.masked_invalid(values)
     low, high = float(values.filled(0).min()), float(values.filled(0).max())
     signed, size = low < -1e-3 * high, max(high, -low) or 1.0
@@ -152,7 +159,7 @@ def _heat_map(ax: Axes, bar: Axes, family: Family, edges: Array, values: Array) 
         inner = len(labels) // len(family.labels[0])  # a tick for each label of the first set
         labels = [each[0] for each in family.members.values()]
         step = inner * math.ceil(len(family.labels[0]) / _MOST_TICKS)
-    finish(ax, "time", ", ".join(family.sets)).grid(False)
+    finish(ax, time_label(solution), ", ".join(family.sets)).grid(False)
     ax.set_yticks(range(0, len(labels), step), [literal(x, 18, 1) for x in labels[::step]])
     ax.set_ylim(len(labels) - 0.5, -0.5)
     ax.tick_params(labelsize="small")

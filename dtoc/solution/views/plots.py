@@ -11,12 +11,14 @@ from matplotlib.lines import Line2D
 
 from dtoc.errors import InputError, quoted
 from dtoc.problem import Array, groups_of, model_of
+from dtoc.problem.timing import bounds_along
 from dtoc.problem.views.text import controls_in_use, labelled, problem_title
 from dtoc.render.canvas import COLOURS, axes_for, literal, new_figure
 from dtoc.render.style import UNCONTROLLED, expect, finish, line_style, one_of
 from dtoc.render.text import prose
 from dtoc.solution.result import Solution, trajectory_of
 from dtoc.solution.views import family_plots
+from dtoc.solution.views.families import time_label
 from dtoc.solution.views.family_blocks import MOST_FAMILIES, is_priced, path_groups
 
 _LOG_RATIO = 50  # peaks this far apart cannot share a linear axis
@@ -63,6 +65,14 @@ def controls(
         chosen = [(every.index(c), c) for c in controls_in_use(solution.problem)]
     ax, table = axes_for(ax), solution.controls[[control.name for _, control in chosen]]
     entries = [(ax.plot(table[c.name], **line_style(i))[0], labelled(c)) for i, c in chosen]
+    model = model_of(solution.problem)
+    for index, control in chosen:
+        if control.moving:
+            times, style = table.index.to_numpy(), {"color": line_style(index)["color"]}
+            for bound in bounds_along(model, control, times):
+                if np.isfinite(bound).all() and np.ptp(bound):
+                    (line,) = ax.plot(times, bound, linestyle=":", linewidth=1, **style)
+                    entries.append((line, f"bound on {control.name}"))
     if entries:
         _span_bounds(ax, [control for _, control in chosen], table.to_numpy())
     return over_time(ax, solution, "control", entries)
@@ -312,7 +322,7 @@ def stacked(title: str, rows: int) -> tuple[Figure, list[Axes]]:
 
 def over_time(ax: Axes, solution: Solution, ylabel: str, entries: list[Any]) -> Axes:
     ax.set_xlim(0, solution.horizon)
-    return finish(ax, "time", ylabel, entries)
+    return finish(ax, time_label(solution), ylabel, entries)
 
 
 def check_solution(solution: Solution, baseline: Solution | None = None) -> None:

@@ -136,6 +136,7 @@ def _solution(record: dict[str, Any], problem: Problem) -> Solution:
         iterations=int(record["iterations"]),
         seconds=float(record["seconds"]),
         outcomes=_numbers(record["outcomes"]),
+        decisions=_numbers(record.get("decisions", {})),
         shadow_prices=_numbers(record["shadow_prices"]),
         violations=_numbers(record["violations"]),
         objective=_number(record["objective"]),

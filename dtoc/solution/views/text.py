@@ -11,7 +11,7 @@ from dtoc.problem.problem import has_objective
 from dtoc.problem.views.text import problem_title
 from dtoc.render.text import aligned, listed, number, printable
 from dtoc.solution.result import Solution
-from dtoc.solution.views.families import course, extremes, member_labels
+from dtoc.solution.views.families import course, extremes, member_labels, moment
 from dtoc.status import Status
 
 
@@ -31,6 +31,7 @@ def solution_summary(solution: Solution) -> str:
             else (names[0], f"{values[names[0]]:.6g}")
         )
     lines += _section("", figures)
+    lines += _section("decisions", decision_lines(solution))
     used = [n for n, arcs in solution.arcs.items() if arcs[0].kind != ArcKind.OFF or arcs[1:]]
     lines += _section("controls", control_lines(solution, used))
     constraints, limits = {c.name: c for c in model.constraints}, []
@@ -59,6 +60,16 @@ def solution_summary(solution: Solution) -> str:
         effort = f"{mesh}{solution.iterations} iterations, {solution.seconds:.2f} s"
         lines += ["", f"{solution.method}: {effort}"]
     return "\n".join(lines)
+
+
+def decision_lines(solution: Solution) -> list[tuple[str, str]]:
+    """The value of each decision, or the extremes of each family of them."""
+    rows = []
+    for family, names in groups_of(solution.problem).gathered("decisions", solution.decisions):
+        values = {name: solution.decisions[name] for name in names}
+        text = extremes(family, values, 6) if family else f"{values[names[0]]:.6g}"
+        rows.append((family.title if family else names[0], text))
+    return rows
 
 
 def _section(heading: str, rows: Sequence[tuple[str, str]]) -> list[str]:
@@ -121,7 +132,7 @@ def constraint_state(solution: Solution, constraint: Constraint) -> str:
         violation = solution.violations[constraint.name]
         return f"broken by {violation:.3g} of its size"
     if spans and constraint.path:
-        return "binds " + listed([f"{start:.4g} to {stop:.4g}" for start, stop in spans])
+        return "binds " + listed([" to ".join(moment(solution, t, "") for t in s) for s in spans])
     return "binds" if spans else "slack"
 
 

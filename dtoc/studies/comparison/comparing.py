@@ -14,6 +14,7 @@ from dtoc.problem import Problem, groups_of, model_of
 from dtoc.problem.baseline import baseline_warnings
 from dtoc.problem.lowering import objective_source
 from dtoc.problem.problem import require_objective
+from dtoc.problem.rewriting import assumed_decisions
 from dtoc.problem.views.text import controls_in_use
 from dtoc.settings import Progress, Settings
 from dtoc.solution.result import Solution
@@ -305,6 +306,8 @@ def _notes(
         notes.append("Nothing is ranked, since the uncontrolled run failed.")
     uncontrolled = variants[baseline["name"]]
     notes += [f"Beware: {warning}." for warning in baseline_warnings(uncontrolled)]
+    if assumed := assumed_decisions(model_of(uncontrolled)):
+        notes.append(f"In the uncontrolled run, {assumed}.")
     fields = uncontrolled.to_dict()
     shared = objective_source(fields, None)
     if own := [n for n, p in variants.items() if objective_source(fields, p.strategy) != shared]:

@@ -84,7 +84,7 @@ class Comparison(CostEffectiveness):
 
         The columns are ``status``, ``objective``, ``cost``, ``burden`` (the effect's outcome),
         ``averted``, ``iar`` (that over the outcome ``recovered``), the ranking as in
-        `CostEffectiveness.table`, the problem's other outcomes, and ``message``.
+        `CostEffectiveness.table`, the problem's other outcomes, its decisions, and ``message``.
         """
         table, good = super().table, self._good()
         for name in model_of(self.problem).outcomes:
@@ -92,6 +92,10 @@ class Comparison(CostEffectiveness):
                 values = [good[s].outcomes[name] if s in good else np.nan for s in table.index]
                 column = unused_name(name, ["strategy", *table], "outcome")
                 table.insert(len(table.columns) - 1, column, values)
+        for name in self.problem.decisions:
+            values = [good[s].decisions[name] if s in good else np.nan for s in table.index]
+            column = unused_name(name, ["strategy", *table], "decision")
+            table.insert(len(table.columns) - 1, column, values)
         return table
 
     def cost_over_time(self, cost: str | None = None, *, cumulative: bool = True) -> pd.DataFrame:
@@ -179,7 +183,7 @@ class Comparison(CostEffectiveness):
             raise unknown("strategy", strategy, self._good())
         solution, epidemic = self.solutions[strategy], model_of(self.problem).epidemic
         names = epidemic.infected if epidemic else self.problem.states
-        initial = dict(zip(self.problem.states, model_of(self.problem).initial, strict=True))
+        initial = dict(zip(self.problem.states, trajectory_of(solution).model.initial, strict=True))
         start = {name: initial[name] for name in names if initial[name]}
         states = solution.at(np.linspace(0, solution.horizon, _TIMES))[list(start)]
         return 1 - states / np.array(list(start.values()))
@@ -307,9 +311,10 @@ def _running(solution: Solution, outcome: str, times: Array, cumulative: bool) -
     inside = np.minimum(times, trajectory.tf)
     bodies = [f.body for f in functionals]
     now = trajectory.at(bodies, inside)
-    so_far = {
+    so_far: dict[str, Any] = {
         "integral": trajectory.running_integrals(bodies)(inside),
         "final": now,
+        "at": [trajectory.at([f.body], np.minimum(inside, f.time))[0] for f in functionals],
         "peak": np.maximum.accumulate(now, axis=-1),
     }
     leaves = [f.symbol for f in functionals]

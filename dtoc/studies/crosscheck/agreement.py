@@ -8,10 +8,10 @@ import numpy as np
 
 from dtoc.errors import InputError, SolveError, quoted
 from dtoc.frozen import FrozenDict
-from dtoc.indirect.system import System
+from dtoc.indirect.system import obstacle_to
 from dtoc.numerics.piecewise import merge_edges
 from dtoc.numerics.resolution import objective_scale
-from dtoc.problem import Array, Problem, model_of, presolved
+from dtoc.problem import Array, Problem, model_of
 from dtoc.problem.problem import require_objective
 from dtoc.settings import Progress, Settings
 from dtoc.solution.result import Solution, curves_of, trajectory_of
@@ -82,7 +82,7 @@ def crosscheck(
     """
     Settings(tol=tol, elements=elements, degree=degree)
     require_objective(problem)
-    obstacle = System(presolved(model_of(problem))).obstacle()
+    obstacle = obstacle_to(model_of(problem))
     for name, given in (("direct", direct), ("fbsm", fbsm)):
         if given is not None and not (isinstance(given, Solution) and given.problem == problem):
             raise InputError(

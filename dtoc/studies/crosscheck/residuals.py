@@ -5,6 +5,7 @@ Hamiltonian (Hartl, Sethi and Vickson 1995).
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from dtoc.indirect.system import System
 from dtoc.numerics.optimality import integrals_of, peaks_of
 from dtoc.numerics.piecewise import gauss, spread
 from dtoc.problem import Array, model_of
+from dtoc.problem.rewriting import with_rules
 from dtoc.solution.result import Solution, curves_of, trajectory_of
 from dtoc.status import Status
 
@@ -23,7 +25,10 @@ class Extremal:
     """A solution's curves and multipliers, in the terms of `System`, on pieces between `edges`."""
 
     def __init__(self, solution: Solution, edges: Array) -> None:
-        model, curves = model_of(solution.problem), curves_of(solution)
+        stated, curves = trajectory_of(solution).model, curves_of(solution)
+        # A Solution has no prices for the bounds that rules turn into constraints.
+        model = with_rules(stated)
+        model = replace(model, constraints=model.constraints[: len(stated.constraints)])
         self.system = system = System(model, solution.horizon)
         self.times = spread(edges, _POINTS)
         self.weights = np.diff(edges)[:, None] * _WEIGHTS
@@ -63,13 +68,15 @@ def pontryagin_residuals(solution: Solution) -> dict[str, float]:
     """Relative residuals of the minimum condition, the adjoint equations and transversality.
 
     A costate counts by the size of its state. NaN stands for what cannot be measured: all of them
-    for a simulation, and the last two under peak(), whose multiplier a Solution does not keep.
+    for a simulation, and the last two under peak(), whose multiplier a Solution does not keep,
+    or at().
     """
     model, curves = model_of(solution.problem), curves_of(solution)
     residuals = dict.fromkeys(("stationarity", "adjoint", "transversality"), math.nan)
     if solution.certificate is not None:
         residuals["stationarity"] = solution.certificate.stationarity
-    if "costates" not in curves or peaks_of(model) or solution.status == Status.INFEASIBLE:
+    unknown = peaks_of(model) or any(f.kind == "at" for f in model.optimised_functionals)
+    if "costates" not in curves or unknown or solution.status == Status.INFEASIBLE:
         return residuals
     edges, n = curves["costates"].edges, len(model.states)
     with np.errstate(all="ignore"):

@@ -225,10 +225,11 @@ class _Checker:
         else:
             cause = {
                 "held": "the control is held, so its law is an integral over each period",
+                "gradual": "the control has a max_rate, so its law is an integral over each ramp",
                 "switching": "the Hamiltonian is linear in it, so it switches with the sign of",
                 "implicit": "is not a root of the Hamiltonian's slope,",
             }[law.kind]
-            slope = "" if law.kind == "held" else f" {self._shown(law.slope)}"
+            slope = "" if law.kind in ("held", "gradual") else f" {self._shown(law.slope)}"
             finding = Finding("controls", name, False, cause + slope)
         wanted = law.control.lower, law.control.upper
         if bounds is None or all(map(math.isclose, bounds, wanted)):

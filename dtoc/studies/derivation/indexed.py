@@ -72,7 +72,8 @@ class IndexedConditions:
         definitions, limits = [*indexed.entries("definitions")], [*indexed.entries("constraints")]
         bounded = any(c.name in model.bound_names for c in model.constraints)
         replaced = any(e.replaces for e in chain(self.states, controls, definitions, limits))
-        if replaced or bounded or model.horizon.free:
+        special = model.free_decisions or any(c.rule or c.max_rate for c in model.controls)
+        if replaced or bounded or special or model.horizon.free:
             raise _IrregularError
         self._definitions = {_stem(entry.symbol): entry for entry in definitions}
         self._varying = {_stem(e.symbol) for e in chain(self.states, controls, definitions)}
@@ -110,7 +111,9 @@ class IndexedConditions:
                 continue
             if not any(each.op in FUNCTIONALS for each in ordered([part])):
                 continue
-            if part.op == "peak" or any(each.op in FUNCTIONALS for each in ordered([weight])):
+            if part.op in ("peak", "at") or any(
+                each.op in FUNCTIONALS for each in ordered([weight])
+            ):
                 raise _IrregularError
             if part.op == "sum":
                 inner = ((part.args[1].value, part.args[2].value),)

@@ -40,14 +40,21 @@ from dtoc.studies.derivation.degeneracy import Assumed, Degeneracy, fewest
 from dtoc.studies.derivation.differences import factored
 
 MAX_SIZE, MAX_TOTAL = 3_000, 30_000
-_RANKS = {"parameters": 0, "controls": 2, "definitions": 3, "states": 4}
+_RANKS = {
+    "parameters": 0,
+    "inputs": 1,
+    "decisions": 2,
+    "controls": 2,
+    "definitions": 3,
+    "states": 4,
+}
 
 
 class Law(NamedTuple):
     """What determines one control."""
 
     control: Control
-    kind: str  # formula, switching (the optimum is at a bound, or singular), implicit or held
+    kind: str  # formula, switching (at a bound, or singular), implicit, held or gradual
     slope: Node  # of the Hamiltonian
     unclipped: Node | None  # the formula, without the bounds
     lower: Node | None
@@ -95,6 +102,7 @@ class Conditions:
 
         self._terms: list[tuple[Node, Node]] = []  # the Hamiltonian is the sum of their products
         self._finals: list[tuple[Node, Node]] = []
+        self._instants: dict[Node, list[tuple[Node, Node]]] = {}  # those of at(), by their time
         lagrangian = statement.objective + model.sense * total(
             multiplier * limit.excess
             for multiplier, limit in zip(self.multipliers, limits, strict=True)
@@ -121,6 +129,8 @@ class Conditions:
         self.laws = [self._law(control) for control in statement.controls]
         if model.horizon.free:
             self._place_final_time(lagrangian)
+        self._place_instants()
+        self._place_decisions(lagrangian)
         self._place_assumptions()
 
     def readable(self, expression: Any) -> Node:
@@ -135,6 +145,9 @@ class Conditions:
                 (value,) = substitute([from_sympy(to_sympy([weight])[0], str)], self._parts)
                 self.others.append(Equation(name, "=", value, "(constant)"))
                 self.extras.append(weight := name)
+            if part.op == "at" and part.args[1] is not FINAL_TIME:
+                self._instants.setdefault(part.args[1], []).append((weight, part.args[0]))
+                continue
             if part.op != "peak":
                 terms = self._terms if part.op == "integral" else self._finals
                 terms.append((weight, part.args[0]))
@@ -174,6 +187,40 @@ class Conditions:
             ]
         )
         self.others.append(Equation(change, "=", ZERO, "unless the final time is at a bound"))
+
+    def _at(self, slope: Any, time: Node) -> Node:
+        """An expression at one time, as `lambda_S(0)*beta`."""
+        node, varying = self.readable(slope), [*self.model.x, *self.costates]
+        known = {*self.model.p, *self.multipliers, *self.extras, *varying}
+        if not symbols(node) <= known:
+            return raw("at", node, time)
+        return substitute([node], {leaf: raw("at", leaf, time) for leaf in varying})[0]
+
+    def _place_instants(self) -> None:
+        """A costate falls at the time of an at(), by what its state adds there."""
+        for time, terms in self._instants.items():
+            for x, costate in zip(self.model.x, self.costates, strict=True):
+                if time is not ZERO and (slope := self._slope(terms, x)) != 0:
+                    jump, remark = raw("jump", raw("at", costate, time)), "(after, less before)"
+                    self.others.append(Equation(jump, "=", self._at(-slope, time), remark))
+
+    def _place_decisions(self, lagrangian: Node) -> None:
+        """A decision acts on the totals, along the way, at instants and on the initial values."""
+        initial = dict(zip(self.model.x, self.statement.initial, strict=True))
+        first = [*zip(self.costates, self.statement.initial, strict=True)]
+        for weight, body in self._instants.get(ZERO, ()):
+            first.append((weight, substitute(self.statement.written_out([body]), initial)[0]))
+        instants = self._instants | {ZERO: first, FINAL_TIME: self._finals}
+        for decision in self.model.free_decisions:
+            outside = self.readable(self._slope([(ONE, lagrangian)], decision.symbol))
+            parts = substitute([outside], self._parts)
+            if (slope := self._slope(self._terms, decision.symbol)) != 0:
+                parts.append(raw("integral", self.readable(slope)))
+            for time, terms in instants.items():
+                if (slope := self._slope(terms, decision.symbol)) != 0:
+                    parts.append(self._at(slope, time))
+            remark = f"unless {decision.name} is at a bound"
+            self.others.append(Equation(total(parts), "=", ZERO, remark))
 
     def _place_assumptions(self) -> None:
         users: dict[tuple[Node, Node], dict[str, None]] = {}
@@ -249,6 +296,8 @@ class Conditions:
                 (inner[name],) = substitute([bodies[name]], inner)
             (slope,) = to_sympy(substitute([written], inner))
         kind, formula = ("held", None) if control.hold else self._solved(slope, u, control)
+        if control.max_rate is not None:
+            kind, formula = "gradual", None
         unclipped = None if formula is None else self.readable(formula)
         cancelled = {}
         if kind == "switching" and (curvature := slope.diff(u)) != 0:

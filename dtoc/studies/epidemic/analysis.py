@@ -18,6 +18,7 @@ from dtoc.pickling import stored
 from dtoc.problem import Array, Problem
 from dtoc.problem.baseline import baseline_warnings
 from dtoc.problem.problem import origin_of
+from dtoc.problem.rewriting import assumed_decisions
 from dtoc.solution.result import Solution, trajectory_of
 from dtoc.studies.epidemic import reproduction
 from dtoc.studies.epidemic.branches import Branches
@@ -174,6 +175,7 @@ class Analysis:
         points, failure = self._equilibria
         idle = self.controls.keys() - {control.name for control in self._system.active}
         notes = [reason, *baseline_warnings(self.problem, idle)]
+        notes += filter(None, [assumed_decisions(self._system.model)])
         notes += [*caveats(self._system, dfe), failure]
         notes += equilibrium_caveats(self._system, points) if points else []
         return tuple(dict.fromkeys(filter(None, notes)))

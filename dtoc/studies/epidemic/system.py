@@ -25,6 +25,7 @@ from dtoc.algebra import (
 )
 from dtoc.errors import InputError
 from dtoc.problem import FINAL_TIME, TIME, Array, Control, Model, Problem, model_of
+from dtoc.problem.rewriting import with_rules
 from dtoc.solution.simulation import control_levels
 
 MAX_STATES = 512  # the matrices are dense
@@ -45,7 +46,7 @@ class System:
 
     @classmethod
     def of(cls, problem: Problem, controls: Mapping[str, float | str] | None) -> System:
-        model = model_of(problem)
+        model = with_rules(model_of(problem))
         if len(model.states) > MAX_STATES:
             raise InputError(f"states: R0 and equilibria are limited to {MAX_STATES} states")
         if controls is not None and not isinstance(controls, Mapping):

@@ -18,6 +18,7 @@ from dtoc.frozen import FrozenDict
 from dtoc.numerics.integration import IntegrationError
 from dtoc.problem import Array, Problem, calendar_of, model_of, origin_of
 from dtoc.problem.problem import build
+from dtoc.problem.rewriting import assumed_decisions
 from dtoc.settings import Progress, check_count
 from dtoc.studies.fitting.likelihoods import LIKELIHOODS
 from dtoc.studies.fitting.misfit import Misfit
@@ -197,6 +198,7 @@ def fit(
     fitted, _ = misfit.predict(values)
     uncertainty = assess(search, optima, level)
     warnings = [*uncertainty.warnings, *residual_warnings(misfit, fitted), *rows.notes]
+    warnings += filter(None, [assumed_decisions(model)])
     if counts:
         warnings += count_warnings(misfit, fitted, len(unknowns))
     if not search.confirmed:

@@ -183,7 +183,7 @@ def _expression(model: Model, expression: Any) -> tuple[str, Node]:
         raise InputError(f"{misplaced[0]}() must enclose the whole expression")
     node = model.scope.expand(model.scope.written(inner))
     for part in ordered([node]):
-        if part.op in ("final", "peak"):
+        if part.op in ("final", "peak", "at"):
             raise InputError(f"{part.op}() is one number for the whole run, not one for each row")
         if part.op == "integral" and form == "period_mean":
             raise InputError("period_mean() takes a level such as I, not a running total")

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
 from dtoc.algebra import (
+    JUMPS,
     ZERO,
     Node,
     array_function,
@@ -25,10 +26,14 @@ from dtoc.algebra import (
 from dtoc.errors import InputError
 from dtoc.numerics.integration import LSODA_LOCK, IntegrationError
 from dtoc.problem import FINAL_TIME, TIME, Array, Problem, entries_of, model_of
+from dtoc.problem.breaks import breaks_of, corners, jumps_in
+from dtoc.problem.parser import SMOOTH_STEP
+from dtoc.problem.rewriting import with_rules
 from dtoc.solution.simulation import control_levels
 from dtoc.studies.fitting.unknowns import Unknown
 
 MAX_EVALUATIONS = 1_000_000  # of the rates, in one integration
+_MIDDLE = symbol("@middle")  # of the stretch between two breaks
 
 
 class Predictor:
@@ -45,7 +50,7 @@ class Predictor:
         outputs: Sequence[Node],
         controls: Mapping[str, float | str],
     ) -> None:
-        model = model_of(problem)
+        model = with_rules(model_of(problem))
         controls = model.scope.groups.spread("controls", controls)
         self.evaluations = 0
         self.estimated = {entry.key for entry in unknowns}
@@ -61,8 +66,15 @@ class Predictor:
         ]
         rates = [*model.rates, *(part.args[0] for part in integrals)]
         initial = self._in_unknowns([*initial, *[ZERO] * len(integrals)])
-        rates = self._in_unknowns(substitute(rates, levels))
-        outputs = self._in_unknowns(substitute(substitute(outputs, totals), levels))
+        shown = dict(zip(model.u, model.shown or model.u, strict=True))
+        rates = self._in_unknowns(substitute(substitute(rates, shown), levels))
+        outputs = substitute(substitute(outputs, totals), shown)
+        outputs = self._in_unknowns(substitute(outputs, levels))
+        self._timed = self._timed_parts(rates, outputs)
+        self._breaks: dict[float, tuple[float, ...]] = {}  # by the last time
+        rates = substitute(
+            rates, {j: substitute([j], {TIME: _MIDDLE})[0] for j in jumps_in(tuple(rates))}
+        )
 
         # The key of an initial value has a dot, which no declared name has.
         p = [symbol(entry.key) for entry in unknowns]
@@ -78,7 +90,7 @@ class Predictor:
             ]
 
         # Each pair holds the plain form, then the form with sensitivities.
-        given, on = [*p, *slopes], [symbol(f"@on{name}") for name in controls]
+        given, on = [*p, *slopes], [symbol(f"@on{name}") for name in controls] + [_MIDDLE]
         states = x, [*x, *(entry for row in s for entry in row)]
         self.size = len(x)
         self.initial = [array_function([given], n) for n in (initial, with_tangents(initial))]
@@ -91,6 +103,17 @@ class Predictor:
         )
         entries = [entry for row in jacobian(rates, x) for entry in row]
         self.jacobian = array_function([[TIME], x, given, on], entries)
+
+    def _timed_parts(self, rates: list[Node], outputs: list[Node]) -> list[Node]:
+        """The parts of the rates that break in time. None of them may jump with an unknown."""
+        for part in corners([*rates, *outputs]):
+            moving = sorted(x.value for x in symbols(part) if x.value in self.estimated)
+            if part.op in JUMPS and TIME in symbols(part) and moving:
+                raise InputError(
+                    f"{moving[0]}: stands in a {part.op}() of time, but the time of a jump cannot "
+                    f"be fitted; write a smooth step such as {SMOOTH_STEP}"
+                )
+        return [part for part in corners(rates) if symbols(part) == {TIME}]
 
     def _in_unknowns(self, nodes: Sequence[Node]) -> list[Node]:
         """`nodes` with numbers for all that is not estimated, and derived parameters following."""
@@ -125,8 +148,9 @@ class Predictor:
         return np.reshape(windows, (-1, 2)), levels
 
     def _switches(self, times: Any) -> Array:
+        """Which controls are on; and last the times themselves, for steps to take a side by."""
         start, stop = self.windows.T[..., None]
-        return ((start <= times) & (times < stop)).astype(float)
+        return np.vstack([(start <= times) & (times < stop), times]).astype(float)
 
     def __call__(
         self,
@@ -183,7 +207,9 @@ class Predictor:
             block = np.nan_to_num(np.reshape(entries, (self.size, -1)), posinf=0, neginf=0)
             return np.kron(blocks, block)
 
-        jumps = self.windows[self.windows < times[-1]]
+        if (end := float(times[-1])) not in self._breaks:
+            self._breaks[end] = breaks_of(self._timed, {}, end)
+        jumps = [*self.windows[self.windows < end], *self._breaks[end]]
         result = np.tile(state[:, None], len(times))
         for start, stop in pairwise(np.unique([0.0, *jumps, times[-1]])):
             inside = times > start + 1e-14 * stop  # LSODA refuses a first step of mere rounding
@@ -193,7 +219,7 @@ class Predictor:
                 derivative,
                 state,
                 np.concatenate([[start], times[inside], [stop]]),
-                args=(self._switches(start).ravel().tolist(),),
+                args=(self._switches((start + stop) / 2).ravel().tolist(),),
                 Dfun=newton_matrix,
                 rtol=rtol,
                 atol=atol,

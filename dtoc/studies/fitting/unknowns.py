@@ -79,7 +79,7 @@ def _default(model: Model, name: str) -> Unknown:
     """Starting from the problem's value, and staying at or above 0 unless that is below."""
     spelt = canonical(name.strip())
     for parameter, value in model.parameters.items():
-        if canonical(parameter) == spelt:
+        if canonical(parameter) == spelt and model.scope.section[symbol(parameter)] != "decisions":
             return Unknown(name, parameter, value, 0.0 if value >= 0 else -math.inf, math.inf)
     for state, value in zip(model.states, model.initial.tolist(), strict=True):
         if canonical(state.name) == re.sub(r"\.initial$|\(0\)$", "", spelt):

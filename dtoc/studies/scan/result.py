@@ -193,6 +193,8 @@ def tabulate(
     columns = {key: unused_name(name, taken, "scan") for key, name in wanted.items()}
     columns |= {f"outcome:{name}": unused_name(name, varied, "outcome") for name in outcomes}
     if compute == "solve":
+        for name in (d.name for d in model.free_decisions if d.name not in varied):
+            columns[f"decision:{name}"] = unused_name(name, taken, "decision")
         for name in (constraint.name for constraint in model.constraints):
             columns[f"price:{name}"] = unused_name(f"{name}.price", taken, "scan")
     status, message = (unused_name(name, taken, "scan") for name in ("status", "message"))

@@ -265,6 +265,7 @@ class _Work:
             return _record(solution.status, solution.message), start
         figures = {"objective": solution.objective, "horizon": solution.horizon}
         figures |= {f"outcome:{name}": value for name, value in solution.outcomes.items()}
+        figures |= {f"decision:{name}": value for name, value in solution.decisions.items()}
         figures |= {f"price:{name}": value for name, value in solution.shadow_prices.items()}
         if self.compute == "simulate":
             remark = solution.message if broken(solution.violations) else ""

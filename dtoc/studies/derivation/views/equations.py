@@ -83,6 +83,12 @@ def _law(
     if law.slope is ZERO:
         text = ", ".join(filter(None, [since, "so this control has no effect"]))
         return [equations[0]._replace(remark=text)]
+    if law.kind == "gradual":
+        text = (
+            f"over each ramp at the max_rate of {number_text(control.max_rate or 0)} that meets no "
+            "bound, and at each time when neither limit binds"
+        )
+        return [*equations, Equation(raw("period", slope), "=", ZERO, remark(text))]
     if law.kind == "held":
         text = f"over each period of {number_text(control.hold or 0)} not spent at a bound"
         return [*equations, Equation(raw("period", slope), "=", ZERO, remark(text))]
