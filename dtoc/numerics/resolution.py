@@ -59,7 +59,8 @@ def _uncertainty(trajectory: Trajectory, tol: float) -> float:
         functionals, enclose([f.body for f in functionals], ranges), strict=True
     ):
         widths = np.nan_to_num(upper - lower + 0 * times, posinf=0) / 2
-        width = {"integral": widths @ steps, "final": widths[-1], "peak": widths.max()}[f.kind]
+        instant = widths[np.abs(times - f.time).argmin() if f.kind == "at" else -1]
+        width = {"integral": widths @ steps, "peak": widths.max()}.get(f.kind, instant)
         ranges[f.symbol] = measured[f] - width, measured[f] + width
     ((lower, upper),) = enclose([model.objective], ranges)
     return float(np.nan_to_num(upper - lower, posinf=0)) / 2
