@@ -46,7 +46,7 @@ u = { min = 0, max = 1 }
         ("beta = 0.5", "beta = 0.5\nS = 1", ["states.S", "already declared"]),
         ('"-new"', '"-2S"', ["states.S.rate", "2*S"]),
         ('"-new"', "\"__import__('os').system('true')\"", ["states.S.rate", "__import__"]),
-        ('"-new"', '"-min(S, I)"', ["states.S.rate", "smooth form"]),
+        ('"-new"', '"-step(S - I)"', ["states.S.rate", "smooth step"]),
         ("integral(I + u^2)", "I + u^2", ["minimize", "integral()"]),
         ("integral(I + u^2)", "final(u)", ["minimize", "final() of a control"]),
         ("integral(I + u^2)", "integral(peak(I))", ["minimize", "another"]),
