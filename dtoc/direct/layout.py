@@ -74,9 +74,15 @@ def lay_out(model: Model, mesh: Mesh, positive: Array, damped: bool = False) -> 
         at_points[index, -1] &= constraint.quantity not in pinned
     used = np.flatnonzero([control.in_use for control in model.controls])
     straight = reduced & (mesh.orders == 2)
-    linear = np.flatnonzero(linear_controls(model) & free.any(axis=1) & damped)
+    linear = np.flatnonzero(damped_controls(model) & free.any(axis=1) & damped)
     leader = leader.reshape(len(free), own.size)
     return Layout(used, leader, straight, at_points, at_starts, lumped, linear)
+
+
+def damped_controls(model: Model) -> Array:
+    """Which controls enter linearly and vary in time. A constant has no flat arc to drift along."""
+    varies = [c.hold is None or c.hold < model.horizon.upper for c in model.controls]
+    return linear_controls(model) & np.array(varies, dtype=bool)
 
 
 def switching(model: Model) -> Array:

@@ -13,6 +13,7 @@ from dtoc.direct.recovery import recoveries
 from dtoc.direct.refinement import Attempt
 from dtoc.direct.resuming import replayed
 from dtoc.direct.start import random_starts
+from dtoc.nlp.ipopt import Exit
 from dtoc.problem import Model
 from dtoc.solution.result import Solution
 
@@ -34,9 +35,8 @@ def _from_cold(attempts: Attempts, start: Solution | None) -> list[Attempt] | In
     model, runs, settings = attempts.model, attempts.runs, attempts.runs.settings
     first = attempts.cold((start and replayed(model, start)) or attempts.starts[0])
     found = [_unbeaten(attempts, first)]
-    if not (
-        found[0].passed or runs.exhausted or (settings.fixed_mesh and not first.iterate.failure)
-    ):
+    final = settings.fixed_mesh and not first.iterate.failure
+    if not (found[0].passed or runs.exhausted or final or _diverged(first)):
         if not any(each.violation <= settings.tol for each in runs.replayed):
             finding = examine(model, attempts.nominal, runs, attempts.starts)
             if isinstance(finding, Infeasibility):
@@ -49,6 +49,13 @@ def _from_cold(attempts: Attempts, start: Solution | None) -> list[Attempt] | In
     if found[-1].passed and start is None and not settings.fixed_mesh:
         found += _from_cheapest(attempts, found[-1])
     return found
+
+
+def _diverged(attempt: Attempt) -> bool:
+    """Whether the objective ran off without bound, under a policy that a replay bears out."""
+    certificate = attempt.verdict.certificate
+    doubt = certificate.objective_error + certificate.constraint_violation
+    return attempt.iterate.exit is Exit.UNBOUNDED and doubt < tuning.GROSS
 
 
 def _unbeaten(attempts: Attempts, attempt: Attempt) -> Attempt:

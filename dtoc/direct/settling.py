@@ -9,6 +9,7 @@ import numpy as np
 from dtoc.direct import tuning
 from dtoc.direct.curves import Guess, Iterate, Nominal
 from dtoc.direct.idle import idle_optimum
+from dtoc.direct.layout import damped_controls
 from dtoc.direct.mesh import Mesh
 from dtoc.direct.policy import collocated
 from dtoc.direct.runs import Runs
@@ -16,7 +17,6 @@ from dtoc.direct.start import guess_from, simulated
 from dtoc.direct.switching import without_collapsed
 from dtoc.frozen import FrozenDict
 from dtoc.nlp.ipopt import Exit
-from dtoc.numerics.optimality import linear_controls
 from dtoc.problem import Model
 
 
@@ -55,7 +55,7 @@ class Settling:
         The weight rises if a run fails, or if its gain comes from the errors of the mesh.
         """
         most = int(np.clip(tuning.DAMPED_WORK / mesh.points.size, *tuning.DAMPED_ITERATIONS))
-        while linear_controls(self.model).any() and self.damping < tuning.MOST_DAMPING:
+        while damped_controls(self.model).any() and self.damping < tuning.MOST_DAMPING:
             following = self.settle(mesh, iterate.guess, {"max_iter": most})
             if self.runs.exhausted or not (following.failure or self.spurious(iterate, following)):
                 return following
@@ -78,7 +78,7 @@ class Settling:
         iterate = self.settle(mesh, guess)
         if not iterate.failure or self.runs.exhausted:
             return iterate
-        if linear_controls(self.model).any() and 0 < self.damping < tuning.MOST_DAMPING:
+        if damped_controls(self.model).any() and 0 < self.damping < tuning.MOST_DAMPING:
             self.damping = tuning.MOST_DAMPING
         elif guess.multipliers is not None:
             policy = guess.controls.clipped(*self.model.control_bounds(guess.controls.edges))

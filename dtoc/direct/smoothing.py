@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dtoc.algebra import Node, symbols
+from dtoc.direct import tuning
 from dtoc.direct.start import constant_starts, frozen_start
 from dtoc.numerics.arcs import binding_times
 from dtoc.numerics.certificate import CONSTRAINT_ALLOWANCE, replay_rtol
@@ -19,12 +20,6 @@ from dtoc.problem.kinks import argument_of, kinks_of, smoothed
 from dtoc.settings import Settings
 from dtoc.solution.result import Solution, curves_of
 from dtoc.status import Status
-
-# Shares of the size of what changes sign. Ipopt's warm start survives a factor of ten at a time.
-_WIDTHS = np.logspace(-2, -11, 10).tolist()
-_TOLERANCES = (1, 0.1, 0.01)
-# Shares of the objective for an excess as large as what changes sign, each with its tolerance.
-_PENALTIES = ((1, 1), (10, 1), (100, 1), (1e3, 0.1))
 
 
 def with_corners(
@@ -64,7 +59,7 @@ def _sequences(model: Model, tol: float) -> Iterator[Iterator[tuple[Model, float
     """Smooth forms with their tolerances, in runs of which each comes ever nearer to `model`."""
     if not (kinks := kinks_of(form := lifted(model))):
         # It is exact already, but for the slack that a constraint is allowed.
-        yield ((form, tol * share) for share in _TOLERANCES)
+        yield ((form, tol * share) for share in tuning.LIFTED_TOLS)
         return
     # Newton's method leaps to and fro across a rounded corner in a control. A state only passes
     # through one, and there rounding is quicker and surer than a penalty.
@@ -76,7 +71,7 @@ def _penalised(model: Model, tol: float) -> Iterator[tuple[Model, float]]:
     runs = constant_starts(model) or [frozen_start(model)]
     cost = (abs(runs[0].objective) or 1.0) / runs[0].tf
     weights = {kink: cost / _size(argument_of(kink), runs) ** 2 for kink in kinks_of(model)}
-    for share, accuracy in _PENALTIES:
+    for share, accuracy in tuning.PENALTIES:
         form = lifted(model, {kink: share * weight for kink, weight in weights.items()})
         if kinks_of(form):
             return
@@ -86,7 +81,7 @@ def _penalised(model: Model, tol: float) -> Iterator[tuple[Model, float]]:
 def _rounded(model: Model, tol: float) -> Iterator[tuple[Model, float]]:
     runs = constant_starts(model) or [frozen_start(model)]
     sizes = {kink: _size(argument_of(kink), runs) for kink in kinks_of(model)}
-    for share in _WIDTHS:
+    for share in tuning.CORNER_WIDTHS:
         yield smoothed(model, {kink: share * size for kink, size in sizes.items()}), tol
 
 

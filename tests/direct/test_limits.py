@@ -186,6 +186,7 @@ def test_a_weekly_policy(run):
         assert again["objective"] == pytest.approx(solved["objective"], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_an_impossible_bed_limit_is_named_with_one_that_solves(run):
     result = run("solve", "screening", "--constraint", "H <= 300", "--json")
     (conflict,) = result.json["conflicts"]
@@ -246,6 +247,7 @@ def test_an_optimum_replays_is_feasible_and_beats_constant_policies(seed):
     assert solution.objective <= min(feasible) * (1 + 1e-6)
 
 
+@pytest.mark.slow
 def test_a_saddle_is_not_called_optimal():
     # Past the conjugate point at pi/2, u = 0 is stationary but the cost has no lower bound.
     assert dtoc.solve(line("integral(u^2 - x^2)", horizon=3), check=False).status != "optimal"
