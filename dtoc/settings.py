@@ -47,6 +47,7 @@ class Settings:
     log: bool = False
     time_limit: float | None = None
     began: float = field(default_factory=time.monotonic)
+    keep_last: bool = False  # if unverified, give the solver's own policy and not the best one seen
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -85,4 +86,5 @@ class Settings:
         return self.time_limit is not None and time.monotonic() - self.began > self.time_limit
 
     def to_dict(self) -> dict[str, Any]:
-        return {key: value for key, value in asdict(self).items() if key not in ("log", "began")}
+        unrecorded = ("log", "began", "keep_last")
+        return {key: value for key, value in asdict(self).items() if key not in unrecorded}

@@ -106,7 +106,6 @@ def solve(
     >>> solution.status, round(solution.objective, 4)
     ('optimal', 0.7616)
     """
-    began = time.perf_counter()
     require_objective(problem)
     settings = Settings(
         method, tol, elements, mesh, degree, starts, seed, dict(options or {}), log, time_limit
@@ -116,17 +115,25 @@ def solve(
         and (start.problem.states, start.problem.controls) == (problem.states, problem.controls)
     ):
         raise InputError("start: must be a Solution of a problem with the same states and controls")
-    report = progress or (lambda text: None)
-    if method == "direct":
-        sweep = partial(_sweep, problem, settings, report)
-        solution = solver_of(method)(problem, settings, start, report, sweep)
-    else:
-        solution = solver_of(method)(problem, settings, start, report)
-    solution = replace(solution, settings=settings.to_dict(), seconds=time.perf_counter() - began)
+    solution = solved(problem, settings, start, progress)
     if check and solution.status != Status.OPTIMAL:
         error = InfeasibleError if solution.status == Status.INFEASIBLE else SolveError
         raise error(solution.message, solution, status=solution.status)
     return solution
+
+
+def solved(
+    problem: Problem, settings: Settings, start: Solution | None, progress: Progress | None
+) -> Solution:
+    """`solve`, once its arguments are checked, whatever the status."""
+    began = time.perf_counter()
+    report = progress or (lambda text: None)
+    if settings.method == "direct":
+        sweep = partial(_sweep, problem, settings, report)
+        solution = solver_of(settings.method)(problem, settings, start, report, sweep)
+    else:
+        solution = solver_of(settings.method)(problem, settings, start, report)
+    return replace(solution, settings=settings.to_dict(), seconds=time.perf_counter() - began)
 
 
 def solver_of(method: str) -> Callable[..., Solution]:

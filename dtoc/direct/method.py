@@ -86,7 +86,7 @@ def _solution(problem: Problem, attempt: Attempt, attempts: Attempts) -> Solutio
         attempt.verdict,
         iterate.failure,
         "" if attempt.passed else advice(attempt, attempts),
-        runs.replayed,
+        () if runs.settings.keep_last else runs.replayed,
         _warm_start=keep_warm(iterate, attempt.nominal) if attempt.passed else None,
         **_effort(runs, elements=iterate.mesh.size, degree=iterate.mesh.degree),
     )

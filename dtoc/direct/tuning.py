@@ -203,7 +203,7 @@ CELLS = (
 
 # Corners: min, max and abs of states or controls
 CORNER_WIDTHS = np.logspace(-2, -11, 10).tolist()
-"""Shares of the size of what changes sign. Ipopt's warm start survives a factor of ten at a time."""
+"""Shares of the size of what changes sign. A warm start survives a factor of ten at a time."""
 LIFTED_TOLS = (1, 0.1, 0.01)  # shares of the tolerance, for a form that is exact but for its slack
 PENALTIES = ((1, 1), (10, 1), (100, 1), (1e3, 0.1))
 """Shares of the objective for an excess as large as what changes sign, each with its tolerance."""

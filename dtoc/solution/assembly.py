@@ -59,11 +59,11 @@ def from_verdict(
     said = [trouble or "; ".join(certificate.failures), advice]
     # The shape of an iterate that did not converge says nothing of the optimum.
     said += [] if trouble else remarks(own, candidate.multipliers.costates.edges)
-    if best is not None:
+    if best is not None and others:
         said.append(
             "the policy given is the best feasible one that was replayed, with its true objective"
         )
-    elif own.model.constraints:
+    elif best is None and own.model.constraints:
         said.append("no feasible policy was found, and the one given is the last")
     fields["statistics"] = fields["statistics"] | {
         "solver_objective": candidate.objective + own.offset

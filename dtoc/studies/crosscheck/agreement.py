@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from dtoc.problem import Array, Problem, model_of
 from dtoc.problem.problem import require_objective
 from dtoc.settings import Progress, Settings
 from dtoc.solution.result import Solution, curves_of, trajectory_of
-from dtoc.solving import solve
+from dtoc.solving import solve, solved
 from dtoc.status import Status
 from dtoc.studies.crosscheck.residuals import Extremal, pontryagin_residuals
 from dtoc.studies.crosscheck.result import Crosscheck, Verdict
@@ -94,12 +93,13 @@ def crosscheck(
     if direct is not None and (elements, degree) != (None, None):
         raise InputError("elements, degree: have no effect when the direct solution is given")
 
-    shared: dict[str, Any] = {"progress": progress, "check": False}
-    direct = direct or solve(problem, tol=tol, elements=elements, degree=degree, **shared)
+    # It is the method that is checked, so no other policy may stand in for its answer.
+    settings = Settings(tol=tol, elements=elements, degree=degree, keep_last=True)
+    direct = direct or solved(problem, settings, None, progress)
     if fbsm is None and obstacle is None:
         try:
             # It is the reference, so a loose tolerance is for the direct method alone.
-            fbsm = solve(problem, method="fbsm", tol=min(tol, 1e-6), **shared)
+            fbsm = solve(problem, method="fbsm", tol=min(tol, 1e-6), progress=progress, check=False)
         except SolveError as error:
             obstacle = error.reason
     thresholds = _thresholds(tol)

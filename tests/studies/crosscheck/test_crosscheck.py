@@ -102,7 +102,7 @@ def test_a_free_final_time_gives_the_residuals(run):
 
 
 def test_residuals_grow_on_a_coarse_mesh(screening):
-    coarse = dtoc.crosscheck(screening.direct.problem, elements=16, degree=3, fbsm=screening.fbsm)
+    coarse = dtoc.crosscheck(screening.direct.problem, elements=4, degree=2, fbsm=screening.fbsm)
     for key in ("stationarity", "adjoint"):
         assert screening.residuals[key] < 1e-4 < coarse.residuals[key] < math.inf
 
