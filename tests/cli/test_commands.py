@@ -15,6 +15,7 @@ def test_solve_prints_a_summary(run):
     assert "u1  at max 0 to 1" in result.out
 
 
+@pytest.mark.slow
 def test_json_is_alone_on_standard_output_even_with_ipopts_log():
     arguments = ["solve", "screening", "--constraint", "beds: H <= 700", "--log", "--json"]
     done = subprocess.run(
@@ -37,6 +38,7 @@ def test_list_names_the_bundled_problems(run):
     }
 
 
+@pytest.mark.slow
 def test_the_starter_file_solves_and_is_never_overwritten(run, tmp_path):
     assert run("new", "flu").status == 0
     result = run("solve", "flu.toml", "--baseline", "--json", "--out", "out")

@@ -45,6 +45,7 @@ def test_the_constrained_references_and_their_prices(entry):
 
 
 @pytest.mark.parametrize("name", REFERENCE["literature"])
+@pytest.mark.slow
 def test_the_literature(name):
     entry, solution = (
         REFERENCE["literature"][name],
@@ -88,6 +89,7 @@ def test_a_switch_is_a_point_of_the_mesh():
         ("lotka_volterra_fishing", ["min", "max", "interior"]),
     ],
 )
+@pytest.mark.slow
 def test_singular_and_boundary_arcs_do_not_ring(name, kinds):
     solution = dtoc.solve(dtoc.load(LITERATURE / f"{name}.toml"))
     (arcs,), u = solution.arcs.values(), solution.controls.iloc[:, 0].to_numpy()
@@ -280,11 +282,13 @@ def test_an_empty_stock_has_the_price_of_its_first_unit():
     assert (solution.objective, solution.shadow_prices["stock"]) == pytest.approx((50, -50), 0.02)
 
 
+@pytest.mark.slow
 def test_a_target_that_can_only_be_approached_is_not_optimal():
     solution = dtoc.solve(dtoc.Problem(**DECAY, constraints={"gone": "final(x) <= 0"}), check=False)
     assert solution.status != "optimal"
 
 
+@pytest.mark.slow
 def test_a_bound_that_stands_for_no_limit():
     # With no bound the cost to go tends to 4*sqrt(x), and u never passes 1.
     loose = dtoc.Problem(**DECAY).with_parameters({"u.max": 1e6, "horizon": 5000})

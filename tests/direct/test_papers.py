@@ -30,6 +30,7 @@ def in_other_units(problem, factor):
 
 
 @pytest.mark.parametrize(("name", "strategy"), STRATEGIES)
+@pytest.mark.slow
 def test_every_strategy(name, strategy):
     solution = dtoc.solve(dtoc.load(name).with_strategy(strategy))
     assert solution.objective == pytest.approx(optimum(name, strategy), rel=1e-5)

@@ -151,6 +151,7 @@ def test_an_error_in_a_callback_surfaces_as_itself(monkeypatch, callback):
 
 
 @pytest.mark.parametrize("imports", ["dtoc, pyomo.environ as pyo", "pyomo.environ as pyo, dtoc"])
+@pytest.mark.slow
 def test_the_solver_is_registered_whichever_is_imported_first(imports):
     code = f"import {imports}; print(pyo.SolverFactory('dtoc.ipopt').available())"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)

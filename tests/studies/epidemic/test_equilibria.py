@@ -155,6 +155,7 @@ def test_hopf_and_transcritical_points():
         (2, "backward"),
     ],
 )
+@pytest.mark.slow
 def test_direction_on_both_sides_of_the_threshold(factor, direction):
     # Backward if and only if sigma*(1 - sigma)*phi*(mu + gamma) > (mu + theta + sigma*phi)^2.
     gamma = factor * (0.01 + 0.02 + 0.2 * 0.3) ** 2 / (0.2 * 0.8 * 0.3) - 0.01
