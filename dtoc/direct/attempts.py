@@ -11,6 +11,7 @@ from dtoc.direct.easing import eased
 from dtoc.direct.first_mesh import first_mesh
 from dtoc.direct.mesh import Mesh
 from dtoc.direct.nominal import nominal_values
+from dtoc.direct.rationing import pointwise
 from dtoc.direct.refinement import Attempt, Refinement
 from dtoc.direct.resuming import warm_start
 from dtoc.direct.runs import Runs
@@ -67,7 +68,8 @@ class Attempts:
             coarse = first_mesh(start, self.nominal, Settings(), tuning.PRESOLVE_ELEMENTS)
             if coarse.points.size < tuning.PRESOLVE_SHARE * mesh.points.size:
                 rough = self.runs.solve(self.model, coarse, guess, self.nominal, tuning.ROUGH)
-                guess = guess if rough.failure or rough.guarded.any() else rough.guess
+                if not (rough.failure or rough.guarded.any()):
+                    mesh, guess = pointwise(self.model, rough, mesh) or mesh, rough.guess
         elif not options:  # a step of recovery should not repeat what has failed
             guess = self.eased(start, mesh, guess)
         return refinement.finish(refinement.solve(mesh, guess))

@@ -15,6 +15,7 @@ from dtoc.direct.curves import Iterate, Nominal
 from dtoc.direct.feedback import core_of
 from dtoc.direct.mesh import Mesh, radau
 from dtoc.direct.policy import by_element
+from dtoc.direct.rationing import rations, switching_elements
 from dtoc.direct.scaling import state_scales
 from dtoc.numerics.optimality import (
     Hamiltonian,
@@ -92,12 +93,14 @@ def estimate(
     memory = 1 / (1 + np.maximum(-integrated(np.nan_to_num(decay)), 0) / tuning.STIFF)
     importance = np.abs(iterate.multipliers.costates.at_fractions(points)).max(axis=-1) / scale
     sizes = state_scales(iterate.states.at_fractions(points), nominal, importance)
-    # A compartment that the policy leaves empty holds only the barrier's noise, which is no error.
+    # While the policy leaves a compartment empty, what it holds is only the barrier's noise.
     least = tuning.DORMANT * (nominal.sizes * nominal.positive)[:, None]
     unnoticed = np.minimum(least, tuning.UNNOTICED / np.fmax(importance, 1 / tuning.HUGE))
-    sizes = np.maximum(sizes, unnoticed * (sizes.max(axis=1, keepdims=True) < least))
+    sizes = np.maximum(sizes, unnoticed)
     inside = integrated(np.abs(residuals)) / (2 * degree) * memory / sizes
     visible = np.minimum(tuning.BRIEF * mesh.widths / own.tf, 1)
+    # Steps there leave a residual that is no fault of the states, and that the objective judges.
+    visible[switching_elements(model, iterate, tol)] = 0
     states = inside.max(axis=0) * visible / (tuning.STATE_SHARE * tol**0.5)
 
     allowed = scale * tol
@@ -163,6 +166,7 @@ def _constraint_indicators(
         slopes = np.abs(own.sample(gradient(constraint.excess, model.x), np.ones(1))[..., 0])
         doubt = (by_element(mesh.edges, own.edges, slopes, np.maximum) * inside).sum(axis=0)
         seen = by_element(mesh.edges, own.edges, own.piece_violations(constraint), np.maximum)
+        doubt *= constraint not in rations(model, mesh)  # the policy will follow the true states
         broken = np.maximum(broken, seen + doubt / own.sizes[constraint.name])
     integrals = [f.symbol for f in integrals_of(model)]
     for constraint, price in zip(model.total_constraints, worth, strict=True):

@@ -89,15 +89,19 @@ def damped_controls(model: Model) -> Array:
     return linear_controls(model) & np.array(varies, dtype=bool)
 
 
+def unheld(model: Model) -> Array:
+    """Which of the user's controls may take a new value at any time."""
+    free = [c.hold is None and c.lower < c.upper and c.follows is None for c in model.controls]
+    return np.array(free, dtype=bool)
+
+
 def switching(model: Model) -> Array:
     """Which controls enter linearly, and are free to take steps on a mesh.
 
     One that is held between two constraints, or to an equality, must follow their curves instead.
     """
-    free = np.array([c.hold is None and c.lower < c.upper for c in model.controls], dtype=bool)
-    free &= np.array([c.follows is None for c in model.controls], dtype=bool)
     curved = [not symbols(c.excess).isdisjoint([TIME, *model.x]) for c in model.path_constraints]
-    return linear_controls(model) & free & ~opposed(model)[curved].any(axis=0)
+    return linear_controls(model) & unheld(model) & ~opposed(model)[curved].any(axis=0)
 
 
 @lru_cache(maxsize=16)

@@ -10,7 +10,7 @@ from dtoc.direct.costates import final_costates
 from dtoc.direct.curves import Guess, Nominal
 from dtoc.direct.layout import opposed
 from dtoc.direct.mesh import radau
-from dtoc.direct.scaling import control_scales, state_scales
+from dtoc.direct.scaling import control_scales, filled_by_controls, state_scales
 from dtoc.direct.transcription import Transcription
 from dtoc.nlp.coordinates import Scales
 from dtoc.numerics.optimality import (
@@ -127,10 +127,13 @@ class _Loader:
         """A share of what the controls can add to each state in an element, by any route.
 
         A group that the guess leaves unvaccinated has no vaccinated cases either, but only for now.
+        Such a compartment may fill for as long as its members stay, so that counts for an element.
         """
         model, points, x = self.model, self.mesh.points.ravel(), self.x[:, 1:]
         function, u = model.path_function(model.rates), self.u.reshape(-1, len(points))
         times = model.inside(self.mesh.edges, self.mesh.points).ravel()
+        turnover = np.maximum(1 / self.own.tf, -decay.reshape(x.shape) / tuning.STIFF)
+        pace = np.where(filled_by_controls(model)[:, None], turnover, pace)
         added, rates = tuning.INFLOW * self.inflows() / pace, function(times, x, u, self.own.tf)
         for _ in range(tuning.ROUTE):
             step = tuning.DIFFERENCE_STEP * added

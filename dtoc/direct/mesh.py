@@ -56,6 +56,12 @@ class Mesh:
     def weights(self) -> Array:
         return self.widths[:, None] * radau(self.degree)[1]
 
+    @cached_property
+    def cells(self) -> Array:
+        """The edges of each point's share of its element, which is as long as its weight."""
+        shares = np.append(0, np.cumsum(radau(self.degree)[1])[:-1])
+        return np.append(spread(self.edges, shares), self.edges[-1])
+
     def nodes(self, values: Array) -> Array:
         """Values at 0 and at each point, in shape (rows, elements, nodes) with shared ends."""
         return values[:, np.arange(self.size)[:, None] * self.degree + np.arange(self.degree + 1)]

@@ -5,27 +5,41 @@ import numpy as np
 from dtoc.algebra import symbols
 from dtoc.direct import tuning
 from dtoc.direct.curves import Iterate
+from dtoc.direct.following import Following
 from dtoc.direct.mesh import radau
+from dtoc.direct.rationing import rations, stepped, switching_elements
 from dtoc.numerics.piecewise import Piecewise, merge_edges
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Array, Model
 
 
-def collocated(model: Model, iterate: Iterate, allowance: float) -> Trajectory:
-    """The collocation states, with the controls held within their bounds.
+def collocated(
+    model: Model, iterate: Iterate, allowance: float, replayed: bool = False
+) -> Trajectory:
+    """The collocation states, with controls that keep to their bounds and limits.
 
-    Where a constraint on the controls starts or stops binding, their polynomials overshoot it.
+    Rationed controls keep to theirs along these states, or else along the `replayed` ones.
+    """
+    policy = _within_limits(model, iterate, allowance)
+    if rations(model, iterate.mesh):
+        chosen = switching_elements(model, iterate, allowance)
+        own = _clipped(model, iterate, stepped(model, iterate, policy, chosen))
+        following = Following(own, iterate, allowance)
+        policy = following.along_replay() if replayed else following.along(iterate.states)
+    return _clipped(model, iterate, policy)
+
+
+def _within_limits(model: Model, iterate: Iterate, allowance: float) -> Piecewise:
+    """Where a constraint on the controls starts or stops binding, their polynomials overshoot it.
+
     If that is by more than `allowance`, straight lines through the same points take their place.
     """
-    own = _clipped(model, iterate, iterate.controls)
-    curved = _violations(own, iterate)
+    curved = _violations(model, iterate, iterate.controls)
     if not (curved > allowance).any():
-        return own
-    straight = _violations(
-        _clipped(model, iterate, _straightened(model, iterate, curved > allowance)), iterate
-    )
+        return iterate.controls
+    straight = _violations(model, iterate, _straightened(model, iterate, curved > allowance))
     better = (curved > allowance) & (straight < np.maximum(allowance, tuning.STRAIGHTER * curved))
-    return _clipped(model, iterate, _straightened(model, iterate, better))
+    return _straightened(model, iterate, better)
 
 
 def by_element(edges: Array, pieces: Array, values: Array, combine: np.ufunc) -> Array:
@@ -38,12 +52,13 @@ def _clipped(model: Model, iterate: Iterate, controls: Piecewise) -> Trajectory:
     return Trajectory(model, iterate.states.on_edges(policy.edges), policy)
 
 
-def _violations(own: Trajectory, iterate: Iterate) -> Array:
-    """On each element, the worst violation of a constraint that involves controls."""
-    worst = np.zeros(len(own.edges) - 1)
-    for constraint in own.model.path_constraints:
-        if not symbols(constraint.excess).isdisjoint(own.model.u):
-            worst = np.maximum(worst, own.piece_violations(constraint))
+def _violations(model: Model, iterate: Iterate, controls: Piecewise) -> Array:
+    """On each element, the worst violation of a constraint on controls, other than a ration."""
+    limits = [c for c in model.path_constraints if not symbols(c.excess).isdisjoint(model.u)]
+    if not (limits := [limit for limit in limits if limit not in rations(model, iterate.mesh)]):
+        return np.zeros(iterate.mesh.size)
+    own = _clipped(model, iterate, controls)
+    worst = np.max([own.piece_violations(limit) for limit in limits], axis=0, initial=0)
     return by_element(iterate.mesh.edges, own.edges, worst, np.maximum)
 
 

@@ -12,7 +12,7 @@ from dtoc.direct.transcription import Transcription
 from dtoc.nlp.coordinates import Scales
 from dtoc.nlp.ipopt import Outcome
 from dtoc.numerics.optimality import Multipliers, path_rows
-from dtoc.numerics.piecewise import Piecewise, interpolation, spread
+from dtoc.numerics.piecewise import Piecewise, interpolation
 from dtoc.numerics.resolution import objective_scale
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Array
@@ -38,9 +38,6 @@ def read(transcription: Transcription, outcome: Outcome, scales: Scales, tol: fl
     prices = _densities(
         transcription, mesh, *(least[transcription.rows[n]] for n in ("path", "path_start"))
     )
-    # Each point's price is shown as level over its share of the element, so none is negative.
-    shares = np.append(0, np.cumsum(radau(mesh.degree)[1])[:-1])
-    cells = np.append(spread(mesh.edges, shares), mesh.edges[-1])
     x = mesh.through_nodes(outcome.values[states])
     u = mesh.through_points(_controls(transcription, outcome, scales, tol))
     proximal, bias = _proximal_term(transcription, outcome, scales)
@@ -59,7 +56,8 @@ def read(transcription: Transcription, outcome: Outcome, scales: Scales, tol: fl
             mesh.through_points(densities),
             least[transcription.rows["total"]],
         ),
-        prices=Piecewise.steps(cells, prices.reshape(len(prices), mesh.points.size)),
+        # Each point's price is shown as level over its share of the element, so none is negative.
+        prices=Piecewise.steps(mesh.cells, prices.reshape(len(prices), mesh.points.size)),
         badly_scaled=not 1 / tuning.RESCALE < change < tuning.RESCALE,
         guarded=np.asarray(pressed.any(axis=-1)),
         unsettled=_unsettled(transcription, outcome),

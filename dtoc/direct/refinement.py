@@ -12,6 +12,7 @@ from dtoc.direct.estimate import Indicator, estimate, refined
 from dtoc.direct.idle import idle_optimum
 from dtoc.direct.mesh import Mesh
 from dtoc.direct.policy import collocated
+from dtoc.direct.rationing import pointwise
 from dtoc.direct.settling import Settling
 from dtoc.direct.switching import switched_mesh, switching_controls
 from dtoc.frozen import FrozenDict
@@ -61,6 +62,13 @@ class Refinement(Settling):
         """Take the solution on a first mesh as far as it will go."""
         if iterate.badly_scaled and (idle := idle_optimum(self.model, iterate)):
             return self.judge(*idle)
+        if not iterate.failure and (mesh := pointwise(self.model, iterate, iterate.mesh)):
+            other = replace(self)  # so that the steps can go on from here, with their own damping
+            freed = other.advance(iterate, mesh)
+            attempt = None if freed.failure else other.finish(freed)
+            if attempt and (attempt.passed or self.runs.settings.fixed_mesh):
+                return attempt
+            self.runs.tally["restarts"] += 1
         if self.runs.settings.fixed_mesh:
             return self.on_fixed_mesh(iterate)
         coarse, switching = iterate.mesh, self.switching
@@ -157,14 +165,14 @@ class Refinement(Settling):
 
     def eased(self, aims: Mapping[str, float]) -> Mapping[str, float]:
         """`aims`, using half of the certificate's leeway across switches once a solve is long."""
-        if not (self.switching and self.runs.spent > tuning.SOFT_BUDGET):
+        if not (self.switching and self.runs.spent * len(self.model.states) > tuning.SOFT_BUDGET):
             return aims
         return {"controls": SWITCH_ALLOWANCE / 2, "damping": SWITCH_ALLOWANCE / 2, **aims}
 
     def judge(self, iterate: Iterate, own: Trajectory | None = None) -> Attempt:
         """The verdict on `iterate`, or on the policy of `own` with its multipliers."""
         self.runs.progress(f"replaying the controls on {iterate.mesh.size} elements")
-        own = own or collocated(self.model, iterate, self.tol)
+        own = own or collocated(self.model, iterate, self.tol, replayed=not iterate.failure)
         candidate = Candidate(
             objective=iterate.objective,
             states=own.states,

@@ -1,7 +1,10 @@
 """The size of each state and control along a guess."""
 
+from functools import lru_cache
+
 import numpy as np
 
+from dtoc.algebra import ZERO, substitute
 from dtoc.direct import tuning
 from dtoc.direct.curves import Nominal
 from dtoc.problem import Array, Model
@@ -35,3 +38,15 @@ def control_scales(model: Model, values: Array, nominal: Nominal) -> Array:
     return np.select(
         [narrow, used > tuning.UNUSED * nominal.controls], [spans, used], nominal.controls
     )
+
+
+@lru_cache(maxsize=16)
+def filled_by_controls(model: Model) -> Array:
+    """Which states would stay at 0 if the controls did, as the vaccinated and their cases do."""
+    empty = model.initial == 0
+    while True:
+        zeros = dict.fromkeys([*model.u, *(model.x[k] for k in np.flatnonzero(empty))], ZERO)
+        still = empty & [rate is ZERO for rate in substitute(model.rates, zeros)]
+        if (still == empty).all():
+            return np.asarray(empty)
+        empty = still

@@ -146,7 +146,7 @@ CONTACT_ORDER = 2.5  # for the bulge between the points where a state meets a li
 CONTROL_SHARE = 0.7  # of the tolerance: the replay's stationarity is usually a little worse
 PEAK_SHARE = 0.5  # of the tolerance, for peaks between the points
 STATE_SHARE = 0.5  # of its square root, for the states: the objective is flat in them
-DORMANT = 1e-2  # of its peak under the starts: a state that stays below this is as good as empty,
+DORMANT = 1e-2  # of its peak under the starts: a state that is below this is as good as empty,
 UNNOTICED = 1e-3  # and its size is taken as no less than what is worth this share of the objective
 BRIEF = 300  # a state's error on less than one over this of the horizon counts in proportion
 GUARD_ERROR = 3.0  # of an element where a guard binds, which cuts it in four
@@ -191,7 +191,7 @@ AT_BOUND = 2e-3  # of a control's range: the barrier leaves it this far off wher
 JUMP = 0.25  # of an interior arc's distance from the bound; less is a gradual approach
 ARC_ELEMENTS = 8  # the fewest on an interior arc
 SWITCHED_DEGREE = 5  # with straight controls, a lower one leaves errors that the controls exploit
-SOFT_BUDGET = 40_000  # of BUDGET: after that, refinement aims only for what the certificate needs
+SOFT_BUDGET = 160_000  # of BUDGET, times states: then only what the certificate needs is aimed for
 MOST_SWITCHES = 12  # with more that move, Ipopt takes ten times the iterations of a fixed mesh
 SHORT_ARC = 4  # elements: too few to show how the arc begins
 CLEARANCE = 0.25  # of an element: an edge this near a switch gives way to it
@@ -199,6 +199,12 @@ AT_BREAKPOINT = 0.02  # of an element: a switch this near a breakpoint is at it
 TRUST = 0.9  # of the way to its neighbour that a switch may move in a run; half, if both move
 COLLAPSED = 0.11  # of its length: an arc that was squeezed as far as TRUST lets it
 AT_TRUST_BOUND = 1e-4  # of its room: a switch this near the end of it has not settled
+
+# Rationed controls
+STEPS_LOSE = 1e-2  # of the objective, in slack on a first mesh: more would take too many steps
+FOLLOW_SHARE = 0.1  # of the tolerance: how closely a limit is followed
+NEWTON_STEPS = 3  # towards it, since another control may enter it nonlinearly
+FOLLOWINGS = 12  # replays, at most, to follow a limit on the true states; three usually do
 
 # Chattering
 DISTINCT = 0.1  # of a control's size: two minima of the Hamiltonian any nearer are one

@@ -127,6 +127,10 @@ class Hamiltonian:
         return np.split(np.clip(np.nan_to_num(values), -1e150, 1e150), 2)
 
     @property
+    def slopes(self) -> Array:
+        return self._derivatives[0]
+
+    @property
     def curvatures(self) -> Array:
         return self._derivatives[1]
 
