@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any, NoReturn
 
 import tomli_w
@@ -24,7 +24,7 @@ from dtoc.problem.indices import split_member
 from dtoc.problem.inputs import coverage_warning
 from dtoc.problem.lowering import NO_OBJECTIVE, lower, objective_source
 from dtoc.problem.model import Model
-from dtoc.problem.uncertainty import uncertainty_of
+from dtoc.problem.uncertainty import Variants, uncertainty_of
 from dtoc.tables import Calendar
 
 Strategy = str | tuple[str, ...] | None
@@ -87,13 +87,13 @@ class Problem:
     (('x',), ('u',))
     """
 
-    __slots__ = ("_expansion", "_fields", "_model", "_origin", "_scenarios", "_strategy")
+    __slots__ = ("_expansion", "_fields", "_model", "_origin", "_strategy", "_variants")
     _expansion: Expansion
     _fields: dict[str, Any]
     _model: Model
     _origin: str
-    _scenarios: Callable[[], tuple[Problem, ...]]
     _strategy: Strategy
+    _variants: Variants[Problem] | None
 
     def __init__(self, **fields: Any) -> None:
         _fill(self, fields, None, "")
@@ -340,18 +340,21 @@ def _fill(problem: Problem, fields: Mapping[str, Any], strategy: Strategy, origi
         expansion = expand(checked)
         with naming_keys(expansion):
             model = lower(expansion.fields, expansion.groups, strategy)
-        scenarios = cache(partial(_scenarios, problem))
         if "uncertainty" in checked:
             check_uncertain_names(checked, expansion, model)
             model = replace(
                 model,
                 uncertainty=uncertainty_of(checked["uncertainty"], model.scope, model.values),
-                scenarios=lambda: tuple(map(model_of, scenarios())),
+                scenarios=lambda: tuple(map(model_of, scenarios_of(problem))),
             )
     if tables:
         inputs, origin = [*getattr(origin, "inputs", ()), *tables], Origin(origin)
         origin.inputs = inputs
-    values = expansion, checked, model, origin, scenarios, strategy
+    known = {key: value for key, value in checked.items() if key != "uncertainty"}
+    variants = model.uncertainty and Variants(
+        model.uncertainty, partial(build, known, strategy, origin), Problem.with_parameters
+    )
+    values = expansion, checked, model, origin, strategy, variants
     for slot, value in zip(Problem.__slots__, values, strict=True):
         object.__setattr__(problem, slot, value)
 
@@ -365,10 +368,7 @@ def build(fields: Mapping[str, Any], strategy: Strategy = None, origin: str = ""
 
 def certain(problem: Problem) -> Problem:
     """`problem` without its uncertainty, so at the parameters' nominal values."""
-    if "uncertainty" not in problem._fields:
-        return problem
-    fields = {key: value for key, value in problem._fields.items() if key != "uncertainty"}
-    return build(fields, problem._strategy, problem._origin)
+    return problem._variants.nominal if problem._variants else problem
 
 
 def with_model(problem: Problem, model: Model) -> Problem:
@@ -381,19 +381,7 @@ def with_model(problem: Problem, model: Model) -> Problem:
 
 def scenarios_of(problem: Problem) -> tuple[Problem, ...]:
     """A certain problem for each scenario; none if `problem` is certain."""
-    return problem._scenarios()
-
-
-def _scenarios(problem: Problem) -> tuple[Problem, ...]:
-    if (uncertainty := problem._model.uncertainty) is None:
-        return ()
-    nominal, found = certain(problem), []
-    for k, values in enumerate(uncertainty.scenarios):
-        try:
-            found.append(nominal.with_parameters(values))
-        except InputError as error:
-            raise InputError(f"{error}, in {uncertainty.title(k)}") from None
-    return tuple(found)
+    return problem._variants.scenarios if problem._variants else ()
 
 
 def warn_of_doubts(problem: Problem) -> None:

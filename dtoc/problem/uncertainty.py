@@ -1,9 +1,10 @@
 """What `[uncertainty]` says: the scenarios, their weights, and the risk that is optimised."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from dtoc.render.text import listed
 
 MAX_SCENARIOS = 500
 DEFAULT_SCENARIOS = 16  # where distributions alone give them; a power of 2 is the most even
+
+P = TypeVar("P")  # a Problem, whose module imports this one
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,29 @@ class Uncertainty:
     def title(self, index: int) -> str:
         values = [f"{name} = {value:.4g}" for name, value in self.scenarios[index].items()]
         return f"scenario {index + 1} ({listed(values, 4)})"
+
+
+@dataclass(frozen=True, eq=False)
+class Variants(Generic[P]):
+    """The certain problems that an uncertain one stands for, each made once, when first needed."""
+
+    uncertainty: Uncertainty
+    make_nominal: Callable[[], P]
+    with_values: Callable[[P, Mapping[str, float]], P]
+
+    @cached_property
+    def nominal(self) -> P:
+        return self.make_nominal()
+
+    @cached_property
+    def scenarios(self) -> tuple[P, ...]:
+        nominal, found = self.nominal, []
+        for index, values in enumerate(self.uncertainty.scenarios):
+            try:
+                found.append(self.with_values(nominal, values))
+            except InputError as error:
+                raise InputError(f"{error}, in {self.uncertainty.title(index)}") from None
+        return tuple(found)
 
 
 def uncertainty_of(
