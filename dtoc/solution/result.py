@@ -394,7 +394,7 @@ class Solution:
         >>> solution = dtoc.simulate(dtoc.load("sir"), {"u": 0.5})
         >>> solution.plot().savefig("solution.png")
         """
-        from dtoc.solution.views.plots import solution_figure
+        from dtoc.solution.views.figures import solution_figure
 
         return solution_figure(self)
 

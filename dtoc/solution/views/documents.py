@@ -33,6 +33,7 @@ from dtoc.solution.views import plots
 from dtoc.solution.views.calendar import calendar_blocks, spells_of
 from dtoc.solution.views.families import control_limits, dated, extremes
 from dtoc.solution.views.family_blocks import family_sketches, figures_by_family, limit_sketches
+from dtoc.solution.views.figures import baseline_figure, control_panel, solution_figure, state_panel
 from dtoc.solution.views.record import FILE_NAME, is_loaded_from, record_text
 from dtoc.solution.views.text import (
     constraint_groups,
@@ -62,7 +63,7 @@ def save_solution(
     files = solution_files(solution)
     if baseline is not None:
         files |= {f"baseline/{name}": content for name, content in solution_files(baseline).items()}
-        files["baseline.png"] = render(plots.baseline_figure(solution, baseline))
+        files["baseline.png"] = render(baseline_figure(solution, baseline))
     # Saved where it was loaded from, a solution gets its tables and picture again, and no more.
     loaded = is_loaded_from(solution, as_folder(directory) / FILE_NAME)
     command, keep = command_of(solution), [FILE_NAME] * loaded
@@ -75,7 +76,7 @@ def solution_files(solution: Solution) -> dict[str, str | bytes]:
         **{f"{name}.csv": to_csv(dated(solution, name)) for name in TABLES},
         **_tidy_file(solution),
         **({"scenarios.csv": to_csv(solution.scenarios)} if scenarios_in(solution) else {}),
-        "solution.png": render(plots.solution_figure(solution)),
+        "solution.png": render(solution_figure(solution)),
         FILE_NAME: record_text(solution),
     }
 
@@ -126,7 +127,7 @@ def trajectories(solution: Solution, baseline: Solution | None) -> Iterator[Bloc
         caption += " without control"
     if len(names) > _MOST_PANELS:
         caption += f" (the first {_MOST_PANELS} of {len(names)})"
-    draws = [partial(plots.state_panel, solution, baseline, name) for name in names[:_MOST_PANELS]]
+    draws = [partial(state_panel, solution, baseline, name) for name in names[:_MOST_PANELS]]
     across = 2 if len(names) in (2, 4) else 3
     yield sketch("states", f"{caption}, each on its own scale.", draws, across, 1.9)
 
@@ -254,7 +255,7 @@ def _controls(solution: Solution) -> Iterator[Block]:
     yield from family_sketches(solution, "controls", names)
     names = _alone(solution, "controls", names)
     if _MOST_TOGETHER < len(names) <= _MOST_PANELS:
-        draws = [partial(plots.control_panel, solution, name) for name in names]
+        draws = [partial(control_panel, solution, name) for name in names]
         yield sketch("controls", "The controls over time.", draws, 3, 1.65)
     elif names:
         yield sketch(

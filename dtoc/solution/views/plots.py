@@ -1,32 +1,26 @@
-"""Pictures of a solution."""
+"""The public plots of a solution, each on one pair of axes."""
 
 from collections.abc import Iterable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from dtoc.errors import InputError, quoted
 from dtoc.problem import Array, groups_of, model_of
 from dtoc.problem.timing import bounds_along
-from dtoc.problem.views.text import controls_in_use, labelled, problem_title
-from dtoc.render.canvas import COLOURS, axes_for, literal, new_figure
+from dtoc.problem.views.text import controls_in_use, labelled
+from dtoc.render.canvas import COLOURS, axes_for
 from dtoc.render.style import UNCONTROLLED, expect, finish, line_style, one_of
 from dtoc.render.text import prose
 from dtoc.solution.result import Solution, trajectory_of
-from dtoc.solution.views import family_plots
 from dtoc.solution.views.families import time_label
-from dtoc.solution.views.family_blocks import MOST_FAMILIES, is_priced, path_groups
 from dtoc.solution.views.fans import across_scenarios, fan
 
 _LOG_RATIO = 50  # peaks this far apart cannot share a linear axis
 _FAR_BOUND = 1000
 _FLAT = 1e-4
-_MOST_LIMITS = 4
-_SUFFIXES = ((1e3, "k"), (1e6, "M"), (1e9, "G"))
 
 
 def controls(
@@ -75,7 +69,7 @@ def controls(
                     (line,) = ax.plot(times, bound, linestyle=":", linewidth=1, **style)
                     entries.append((line, f"bound on {control.name}"))
     if entries:
-        _span_bounds(ax, [control for _, control in chosen], table.to_numpy())
+        span_bounds(ax, [control for _, control in chosen], table.to_numpy())
     return over_time(ax, solution, "control", entries)
 
 
@@ -253,92 +247,6 @@ def limit(solution: Solution, /, ax: Axes | None = None, *, name: str | None = N
     return over_time(ax, solution, ylabel, entries)
 
 
-def solution_figure(solution: Solution) -> Figure:
-    """Controls, states, and each path constraint that binds or is broken."""
-    model = model_of(solution.problem)
-    limits = [c.name for c in model.path_constraints if solution.binding[c.name]][:_MOST_LIMITS]
-    used = bool(controls_in_use(solution.problem))
-    objective = f", objective {solution.objective:.7g}" if np.isfinite(solution.objective) else ""
-    title = f"{problem_title(solution.problem)}: {solution.status}{objective}"
-    if groups_of(solution.problem).families:
-        return family_plots.grouped_figure(title, _grouped_parts(solution))
-    figure, axes = stacked(title, 1 + used + len(limits))
-    if used:
-        controls(solution, axes[0])
-    states(solution, axes[used])
-    for ax, name in zip(axes[1 + used :], limits, strict=True):
-        limit(solution, ax, name=name)
-    for ax in axes[:-1]:
-        ax.set_xlabel("")
-    return figure
-
-
-def _grouped_parts(solution: Solution) -> list[tuple[float, Any]]:
-    """A heat map for each family, lines for the rest, and the worth of each limit that binds."""
-    problem, parts = solution.problem, list[tuple[float, Any]]()
-    used = [control.name for control in controls_in_use(problem)]
-    for section, every, lines in (("controls", used, controls), ("states", problem.states, states)):
-        for family in family_plots.families_in(solution, section, every)[:MOST_FAMILIES]:
-            draw = partial(family_plots.draw_family, solution=solution, family=family)
-            parts.append((family_plots.height_of(family), draw))
-        if alone := [name for name in every if not groups_of(problem).owner(section, name)]:
-            parts.append((3, lambda f, p=lines, n=alone: p(solution, f.subplots(), names=n)))
-    for group, members in [g for g in path_groups(solution) if is_priced(solution, g[1])][
-        :_MOST_LIMITS
-    ]:
-        draw = partial(
-            family_plots.draw_worth, solution=solution, family=group, constraints=members
-        )
-        parts.append((family_plots.height_of(group) - 1 if group else 3, draw))
-    return parts
-
-
-def baseline_figure(optimum: Solution, baseline: Solution) -> Figure:
-    """The constrained optimum beside the policy that stops when the stock is gone."""
-    figure = new_figure(12, 6)
-    axes = figure.subplots(2, 2, sharex=True, sharey="row")
-    sides = {"optimum": optimum, "stop when spent": baseline}
-    bottoms = []
-    for (top, bottom), (title, solution) in zip(axes.T, sides.items(), strict=True):
-        controls(solution, top).set(title=f"{title}: {solution.objective:.6g}", xlabel="")
-        bottoms.append(states(solution, bottom).get_ylim())
-    axes[1, 0].set_ylim(np.min(bottoms), np.max(bottoms))  # the axis is shared
-    for ax in axes[:, 0]:
-        _remove_legend(ax)
-    return figure
-
-
-def control_panel(solution: Solution, name: str, ax: Axes) -> None:
-    """One control within its bounds, as one of many small panels."""
-    control = next(c for c in model_of(solution.problem).controls if c.name == name)
-    ax.plot(solution.controls[name], **line_style(0))
-    _span_bounds(ax, [control], solution.controls[name].to_numpy())
-    _titled(over_time(ax, solution, "", []), labelled(control))
-
-
-def state_panel(solution: Solution, baseline: Solution | None, name: str, ax: Axes) -> None:
-    """One state with and without control, as one of many small panels."""
-    states(solution, ax, names=name, baseline=baseline)
-    ax.lines[0].set(**line_style(0))
-    for artist in [*ax.lines[1 + bool(baseline) :], *ax.collections]:  # the fan
-        artist.set(color=COLOURS[0])
-    _remove_legend(ax)
-    if ax.get_yscale() == "linear":
-        ax.yaxis.set_major_formatter(lambda value, _: _brief(value, np.ptp(ax.get_ylim())))
-    labels = ["with control", "without control"] if baseline else []
-    entries: list[Any] = list(zip(ax.lines, labels, strict=False))
-    entries += [(band, "scenarios") for band in ax.collections]
-    over_time(ax, solution, "", entries)
-    _titled(ax, labelled(next(s for s in model_of(solution.problem).states if s.name == name)))
-
-
-def stacked(title: str, rows: int) -> tuple[Figure, list[Axes]]:
-    """Axes one above the other, on one axis of time."""
-    figure = new_figure(9, 0.7 + 2.5 * rows)
-    figure.suptitle(literal(title, 90))
-    return figure, list(figure.subplots(rows, squeeze=False, sharex=True)[:, 0])
-
-
 def over_time(ax: Axes, solution: Solution, ylabel: str, entries: list[Any]) -> Axes:
     ax.set_xlim(0, solution.horizon)
     return finish(ax, time_label(solution), ylabel, entries)
@@ -371,7 +279,7 @@ def _chosen(solution: Solution, names: Any, kind: str) -> list[tuple[int, Any]]:
     return [(place, entries[place]) for place in places]
 
 
-def _span_bounds(ax: Axes, shown: Sequence[Any], values: Array) -> None:
+def span_bounds(ax: Axes, shown: Sequence[Any], values: Array) -> None:
     """Take in `off` and the finite bounds, so that the axis never magnifies a control's noise."""
     bounds = np.array([(control.lower, control.upper) for control in shown]).ravel()
     # A bound such as 1e6 on a control of size 1 stands for none, and would flatten the curve.
@@ -382,23 +290,3 @@ def _span_bounds(ax: Axes, shown: Sequence[Any], values: Array) -> None:
     )
     if margin := 0.04 * np.ptp(levels):
         ax.set_ylim(levels.min() - margin, levels.max() + margin)
-
-
-def _brief(value: float, span: float) -> str:
-    """A tick in few letters, such as 1.5M, with the digits that the axis's `span` calls for."""
-    if abs(value) < 1e-9 * span:
-        return "0"
-    digits = max(3, int(np.log10(abs(value) / span)) + 3)
-    size, suffix = next((p for p in _SUFFIXES if p[0] <= abs(value) < 1000 * p[0]), (1, ""))
-    return f"{value / size:.{digits if suffix else max(digits, 4)}g}{suffix}".replace("-", "−")
-
-
-def _titled(ax: Axes, title: str) -> None:
-    ax.set_title(literal(title, 24, 2), fontsize="small", loc="left")
-    ax.tick_params(labelsize="small")
-    ax.xaxis.label.set_fontsize("small")
-
-
-def _remove_legend(ax: Axes) -> None:
-    if (legend := ax.get_legend()) is not None:
-        legend.remove()

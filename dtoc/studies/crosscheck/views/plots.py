@@ -13,7 +13,8 @@ from dtoc.problem.views.text import controls_in_use
 from dtoc.render.style import finish, line_style
 from dtoc.solution.result import Solution, curves_of
 from dtoc.solution.views.family_plots import time_axis
-from dtoc.solution.views.plots import controls, costates, stacked, states
+from dtoc.solution.views.figures import stacked
+from dtoc.solution.views.plots import controls, costates, states
 from dtoc.studies.crosscheck.result import Crosscheck
 from dtoc.studies.crosscheck.views.text import crosscheck_title
 
