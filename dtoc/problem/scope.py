@@ -136,7 +136,8 @@ class Scope:
                 f"{name} can stand in the problem's own fields, for a matrix of parameters over "
                 'one set, such as "C[age, age]"'
             )
-        raise unknown("name", name, [*self.groups.named, *(n for n in self._names if "[" not in n)])
+        offered = [n for n in self._names if "[" not in n and not n.startswith("@")]
+        raise unknown("name", name, [*self.groups.named, *offered])
 
     def _expand(self, written: Node) -> Node:
         """An expression with its definitions written out, and checked."""

@@ -138,3 +138,8 @@ def test_definitions_that_double_sixty_times_are_refused():
             definitions=definitions,
             states={"x": {"initial": 1, "rate": "d60"}},
         )
+
+
+def test_only_names_that_a_user_can_write_are_offered():
+    with pytest.raises(dtoc.InputError, match=r"\(choose from t, tf, pi, π, value, x\)"):
+        value("nothing")
