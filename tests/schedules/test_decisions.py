@@ -4,6 +4,7 @@ import math
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import dtoc
@@ -232,6 +233,24 @@ def test_a_rule_keeps_to_the_bounds_of_its_control():
     solution = dtoc.solve(problem.with_strategy("s"))
     assert solution.decisions["k"] == pytest.approx(0.5, rel=1e-5)  # the bound binds at t = 0
     assert solution.objective == pytest.approx(1 - math.exp(-2), rel=1e-6)
+
+
+def test_an_analysis_and_a_fit_say_that_a_rule_is_followed():
+    problem = dtoc.Problem(
+        horizon=1,
+        parameters={"beta": 4},
+        states={"I": {"initial": 1, "rate": "(1 - u)*beta*I - I"}},
+        controls={"u": {"min": 0, "max": 1}},
+        strategies={"half": {"rules": {"u": "0.5"}}},
+        epidemic={"new_infections": {"I": "(1 - u)*beta*I"}},
+    ).with_strategy("half")
+    analysis = dtoc.analyze(problem)
+    assert str(analysis).startswith("problem, with u by its rule\nR0 = 2\n")
+    assert "With u by its rule, R₀ = 2." in analysis._repr_html_()
+    data = pd.DataFrame({"t": [1, 2, 3], "I": np.exp([1, 2, 3])})
+    fit = dtoc.fit(problem, data, observe={"I": "I"}, estimate="beta", starts=1)
+    assert fit.estimates["beta"] == pytest.approx(4)
+    assert "u by its rule" in str(fit)
 
 
 def test_a_simulation_follows_the_rules():

@@ -22,5 +22,10 @@ def is_optimised(problem: Problem) -> bool:
     )
 
 
+def rules_followed(problem: Problem) -> dict[str, str]:
+    """What to say, in place of a level, of each control that the strategy gives a rule."""
+    return {c.name: f"{c.name} by its rule" for c in model_of(problem).controls if c.rule}
+
+
 def controls_in_use(problem: Problem) -> list[Control]:
     return [control for control in model_of(problem).controls if control.in_use]

@@ -8,6 +8,7 @@ import numpy as np
 
 from dtoc.problem import groups_of
 from dtoc.problem.indices import NAME
+from dtoc.problem.views.text import rules_followed
 from dtoc.render.text import Figures, aligned, note_lines, number
 from dtoc.studies.epidemic.analysis import Analysis
 
@@ -35,8 +36,9 @@ def analysis_summary(analysis: Analysis) -> str:
 
 
 def active_levels(analysis: Analysis) -> str:
-    """The level of each control that is not off."""
-    return ", ".join(f"{c.name} = {analysis.controls[c.name]:g}" for c in analysis._system.active)
+    """The level of each control that is not off, or that it follows a rule."""
+    levels = {c.name: f"{c.name} = {analysis.controls[c.name]:g}" for c in analysis._system.active}
+    return ", ".join((levels | rules_followed(analysis.problem)).values())
 
 
 def effective_summary(numbers: pd.Series, along: str) -> str:

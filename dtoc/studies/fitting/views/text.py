@@ -1,6 +1,7 @@
 """A fit in words and figures, for the terminal."""
 
 from dtoc.problem import model_of
+from dtoc.problem.views.text import rules_followed
 from dtoc.render.text import aligned
 from dtoc.studies.fitting.result import Fit, FitStatus
 
@@ -35,8 +36,9 @@ def facts_of(fit: Fit) -> list[tuple[str, str]]:
     if fit.problem.controls:
         model = model_of(fit.problem)
         given = model.scope.groups.spread("controls", fit.controls)
-        levels = (f"{c.name} = {given.get(c.name, f'{c.off:g}')}" for c in model.controls)
-        facts.append(("controls", ", ".join(levels) if fit.controls else "off"))
+        levels = {c.name: f"{c.name} = {given.get(c.name, f'{c.off:g}')}" for c in model.controls}
+        levels |= (rules := rules_followed(fit.problem))
+        facts.append(("controls", ", ".join(levels.values()) if given or rules else "off"))
     if fit.log_likelihood is None:
         facts.append(("sum of squares", f"{fit.sse:.6g}"))
     else:
