@@ -41,9 +41,16 @@ class Output:
         if show:
             self.blocks[name] = markdown(table[list(show)].reset_index(), digits)
 
-    def result(self, name: str, result: Any) -> Any:
-        """Save a scan or a comparison in a folder of its own, and insist that it has no gaps."""
-        result.save(self.folder / name)
+    def result(self, name: str, result: Any, drawn: bool = True) -> Any:
+        """Save a scan or a comparison in a folder of its own, and insist that it has no gaps.
+
+        Of a scan that is not worth drawing, only the table is saved.
+        """
+        if drawn:
+            result.save(self.folder / name)
+        else:
+            (self.folder / name).mkdir(exist_ok=True)
+            result.table.to_csv(self.folder / name / "scan.csv", index=False)
         if result.status != "complete":
             raise SystemExit(f"some of {name} gave no result; see {self.folder / name}")
         return result

@@ -13,7 +13,7 @@ SHARES = [0.3, 0.2, 0.1, 0.05]
 COUNTRIES = {"France": 2.7248, "stand-in, higher": 1.6, "stand-in, lower": 1.25}
 # With a high R0, late starts or a stock, the direct method takes many times as long as the sweep.
 SWEEP = "fbsm"
-QUICK_HELP = "scan at the paper's R0 alone, not at six values"
+QUICK_HELP = "scan at the paper's R0 alone, not at six values, and of the countries take France"
 
 
 def with_r0() -> dtoc.Problem:
@@ -55,7 +55,8 @@ def against_r0(out: Output, values: list[float]) -> None:
 
     def scan(name: str, vary: dict[str, list[float]]) -> pd.DataFrame:
         grid = {"strategy": list(PROBLEM.strategies), **vary, "R0": values}
-        return out.result(name, dtoc.scan(PROBLEM, grid, method=SWEEP)).table
+        result = dtoc.scan(PROBLEM, grid, method=SWEEP)
+        return out.result(name, result, drawn=len(values) > 1).table
 
     def cases(table: pd.DataFrame) -> pd.DataFrame:
         return table.pivot(index="R0", columns="strategy", values="clinical").assign(none=none)
@@ -87,10 +88,11 @@ def against_r0(out: Output, values: list[float]) -> None:
     out.table("clinical", table, show=list(table))
 
 
-def countries(out: Output) -> None:
-    figure, axes = panels(1, len(COUNTRIES))
-    for ax, (country, r0) in zip(axes, COUNTRIES.items(), strict=True):
-        comparison = dtoc.compare(PROBLEM.with_parameters(R0=r0))
+def countries(out: Output, names: list[str]) -> None:
+    figure, axes = panels(1, len(names))
+    for ax, country in zip(axes, names, strict=True):
+        r0 = COUNTRIES[country]
+        comparison = dtoc.compare(PROBLEM.with_parameters(R0=r0), method=SWEEP)
         runs = out.result(f"country_r0_{r0}", comparison).solutions
         courses(ax, runs, "ID", title=f"{country}: R0 = {r0}", yscale="log", ylim=(0.1, 1e8))
     out.picture("countries", one_legend(figure))
@@ -109,7 +111,7 @@ def ration(unlimited: dtoc.Solution, stock: float) -> dict[str, dtoc.Solution]:
 
 def stocks(out: Output, solutions: dict[str, dtoc.Solution]) -> None:
     late = PROBLEM.with_strategy("5").with_parameters({"*.start": 30})
-    unlimited = {0: solutions["5"], 30: dtoc.solve(late)}
+    unlimited = {0: solutions["5"], 30: dtoc.solve(late, method=SWEEP)}
     used = {day: solution.outcomes["antivirals"] for day, solution in unlimited.items()}
     out.versus("Objective of strategy 5 from day 30", "–", unlimited[30].objective)
     for day, courses_used in used.items():
@@ -156,7 +158,7 @@ def effective(out: Output, runs: dict[str, dtoc.Solution]) -> None:
 def run(out: Output, quick: bool = False) -> None:
     solutions = strategies(out)
     against_r0(out, [R0] if quick else [1.5, 2, R0, 3, 3.5, 4])
-    countries(out)
+    countries(out, ["France"] if quick else list(COUNTRIES))
     stocks(out, solutions)
     out.finish()
 
