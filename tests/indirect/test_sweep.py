@@ -89,7 +89,13 @@ def test_constraints_among_controls(constraints, optimum):
 
 
 @pytest.mark.parametrize(
-    "name", ["tuberculosis_two_strain", "bryson_denham", "rayleigh_mixed", "hypersensitive"]
+    "name",
+    [
+        "tuberculosis_two_strain",
+        "bryson_denham",
+        "rayleigh_mixed",
+        pytest.param("hypersensitive", marks=pytest.mark.slow),
+    ],
 )
 def test_literature(name):
     solution = sweep(dtoc.load(LITERATURE / f"{name}.toml"))

@@ -57,6 +57,7 @@ def test_every_plot_takes_and_returns_axes(results, name):
                 function(results[name], ax, **{option.name: wrong})
 
 
+@pytest.mark.slow
 def test_labels_show_as_typed(results, tmp_path):
     names = ["controls", "states", "limit", "cost_over_time", "frontier"]
     draws = [lambda ax, name=name: getattr(plot, name)(results[name], ax) for name in names]
@@ -82,7 +83,7 @@ def test_no_two_lines_look_alike():
     assert len({tuple(line_style(k).values()) for k in range(MOST_LINES)}) == MOST_LINES >= 14
 
 
-def test_what_cannot_be_plotted_is_refused(results):
+def test_what_cannot_be_plotted_is_refused():
     run = dtoc.simulate(LINEAR)
     with pytest.raises(dtoc.InputError, match="no costates"):
         plot.costates(run)
@@ -91,7 +92,7 @@ def test_what_cannot_be_plotted_is_refused(results):
     with pytest.raises(dtoc.InputError, match="epidemic"):
         plot.effective_reproduction(run)
     with pytest.raises(dtoc.InputError, match="same states"):
-        plot.states(run, baseline=results["states"])
+        plot.states(run, baseline=dtoc.simulate(AWKWARD))
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,7 @@ def test_the_sweep_under_constraints(entry):
         assert solution.shadow_prices[text] == pytest.approx(entry["shadow_price"], rel=2e-2)
 
 
+@pytest.mark.slow
 def test_the_command_with_a_state_limit(run, tmp_path):
     result = run("crosscheck", "sir", "--json", "--out", "out")
     document = result.json
@@ -89,6 +90,7 @@ def test_a_sweep_that_fails_is_never_agreement(screening):
     assert "did not converge" in result.reason
 
 
+@pytest.mark.slow
 def test_a_free_final_time_gives_the_residuals(run):
     result = run("crosscheck", LITERATURE / "particle_steering.toml", "--json", "--out", "out")
     assert (result.status, result.json["verdict"], result.json["fbsm"]) == (

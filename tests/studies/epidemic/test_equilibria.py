@@ -65,6 +65,7 @@ def test_at_r0_of_one_the_disease_free_state_is_neutral_but_isolated():
 powers = st.floats(0, 1)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(powers, powers, powers, powers)
 def test_every_root_of_the_endemic_quadratic_is_found(size, life, r0, saturation):
@@ -122,6 +123,7 @@ def test_equilibria_without_an_epidemic_table():
     assert "[epidemic]" in analysis.notes[0]
 
 
+@pytest.mark.slow
 def test_states_that_may_be_negative():
     problem = build({"x": (-2, "a + x - x^3")}, {"a": 0})
     table = dtoc.analyze(problem).equilibria
@@ -195,6 +197,7 @@ def test_a_branch_along_a_control_covers_its_bounds():
     assert list(branches.bifurcations["v"]) == pytest.approx([0.01 * (SEIR_R0 - 1)])
 
 
+@pytest.mark.slow
 def test_a_conserved_total_follows_its_parameter():
     table = dtoc.analyze(textbook.ross_macdonald()).branches("M", 1e8, 1e11).table
     assert list(table["Sv"] + table["Iv"]) == pytest.approx(list(table["M"]))

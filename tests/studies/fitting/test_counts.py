@@ -1,5 +1,7 @@
 """Poisson and negative binomial fits against closed forms, SciPy's laws and their stated rate."""
 
+import os
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -144,15 +146,24 @@ def test_intervals_of_counts_cover_at_about_the_stated_rate(likelihood, size):
         return [-3e-5 * x[0] * x[1], 3e-5 * x[0] * x[1] - 0.1 * x[1]]
 
     model = problem({"b": 3e-5, "g": 0.1}, S=(1e4, "-b*S*I"), I=(10, "b*S*I - g*I"))
-    times, truth, trials = np.arange(0.0, 84, 4), {"b": 3e-5, "g": 0.1, "I": 10}, 150
+    times, truth = np.arange(0.0, 84, 4), {"b": 3e-5, "g": 0.1, "I": 10}
+    trials = int(os.environ.get("TRIALS", "50"))
     means = -np.diff(integrated(rates, [1e4, 10], times)[0])
     options = {"estimate": truth, "likelihood": likelihood, "level": 0.9, "starts": 1}
-    covered, random = dict.fromkeys(truth, 0), np.random.default_rng(0)
+    reaches, random = {name: [] for name in truth}, np.random.default_rng(0)
     for _ in range(trials):
         data = table(times[1:], y=law(means, size).rvs(random_state=random))
         result = dtoc.fit(model, data, observe={"y": "since_previous(-S)"}, **options)
         for name, (low, high) in result.intervals.items():
-            covered[name] += low <= truth[name] <= high
+            estimate = result.estimates[name]
+            end = low if truth[name] < estimate else high
+            reaches[name].append((truth[name] - estimate) / (end - estimate))
+    covered = {name: sum(reach <= 1 for reach in each) for name, each in reaches.items()}
     print(f"{likelihood} covered, of {trials}: {covered}")
     fewest, most = stats.binom.interval(0.99, trials, 0.9)
     assert all(fewest <= count <= most for count in covered.values()), covered
+    # How far the truth lies towards an end says more than whether it is inside. If the intervals
+    # are right, that share of the critical value is nearly a standard normal.
+    squares = [np.sum((stats.norm.isf(0.05) * np.array(each)) ** 2) for each in reaches.values()]
+    least, greatest = stats.chi2.interval(0.99, trials)
+    assert all(least <= total <= greatest for total in squares), squares
