@@ -8,17 +8,21 @@ from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import dtoc
 from benchmarks.answer import Answer
-from benchmarks.cases import RIGHT, WRONG, Case, warm_up_problem
+from benchmarks.cases import RIGHT, WRONG, Case
 from benchmarks.isolation import Host, Timing
 from benchmarks.peers import setups
 from benchmarks.peers.equations import Equations
+from benchmarks.solving import solve, warm_up_problem
+from benchmarks.versions import RELEASE
 
 METHODS = {"direct": "dtoc direct", "fbsm": "dtoc sweep", "textbook": "textbook sweep"}
 PEERS = {"casadi": "CasADi", "yapss": "YAPSS", "gekko": "GEKKO"}
+SHOOTING = {"ipopt": "RK4 with Ipopt", "fatrop": "RK4 with fatrop"}  # both come with CasADi
 PATIENCE = 300.0  # seconds for a solve by dtoc that others depend on
 
 Forms = Mapping[str, Mapping[str, Any]]
@@ -32,6 +36,7 @@ FORMS: dict[str, Forms] = {
     "yapss": {scheme.upper(): {"scheme": scheme} for scheme in ("lgr", "lgl", "lg")},
     "gekko": {"": {}},
 }
+FORMS |= dict.fromkeys(SHOOTING, FORMS["casadi"])
 _LEEWAY = 1.3  # a form is stopped once it has taken this many times the best so far
 
 
@@ -81,10 +86,19 @@ class Run:
 class Bench:
     """The tools' processes, and the solves that several sections share. For one thread."""
 
-    def __init__(self, cap: float, quick: bool, progress: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        cap: float,
+        quick: bool,
+        progress: Callable[[str], None],
+        data: Path | None = None,
+        release: str = RELEASE,
+    ) -> None:
+        self.data, self.release = data, release  # the folder of tables, and a git revision
         self.cap, self.quick, self.progress = cap, quick, progress
         self.repeats = 1 if quick else 3
         self.peers = [peer for peer in PEERS if find_spec(peer)]
+        self.shooting = list(SHOOTING) if "casadi" in self.peers else []
         self._hosts: dict[str, Host] = {}
         self._adapted: dict[tuple[dtoc.Problem, str], Run] = {}
 
@@ -103,13 +117,14 @@ class Bench:
     def solve(self, case: Case, method: str = "direct", cap: float = PATIENCE, **given: Any) -> Run:
         """The whole of `dtoc.solve`, with the settings `given`."""
         self.progress(f"{case.name}: {METHODS[method]}")
-        return Run(case, self.time(method, partial(_solve, case.problem, method, **given), cap))
+        return Run(case, self.time(method, partial(solve, case.problem, method, **given), cap))
 
     def peer(self, case: Case, peer: str, setup: setups.Setup, form: str, cap: float) -> Run:
         """A peer's build and solve. With no `form`, that of its own defaults."""
-        self.progress(f"{case.name}: {PEERS[peer]} {form}")
+        self.progress(f"{case.name}: {(PEERS | SHOOTING)[peer]} {form}")
         chosen = FORMS[peer].get(form, {})
-        call = partial(_solve_by_peer, peer, Equations(case.problem, setup.spared), setup, **chosen)
+        equations = Equations(case.problem, setup.spared, held=peer in SHOOTING)
+        call = partial(_solve_by_peer, peer, equations, setup, **chosen)
         return Run(case, self.time(peer, call, cap), form)
 
     def race(
@@ -118,7 +133,7 @@ class Bench:
         """The fastest of a peer's forms that is right; if none is, the nearest."""
         runs: list[Run] = []
         for form in forms or FORMS[peer]:
-            limit = min([cap, *(_LEEWAY * run.seconds for run in runs if run.right)])
+            limit = min([cap, *(_LEEWAY * run.timing.wall for run in runs if run.right)])
             runs.append(self.peer(case, peer, setup, form, limit))
         return best(runs)
 
@@ -143,27 +158,13 @@ class Bench:
 
 
 def best(runs: Sequence[Run]) -> Run:
-    """The fastest run that is right, or else the one that came nearest."""
+    """The fastest run that is right, or else the one that came nearest. A failure comes last."""
 
-    def shortfall(run: Run) -> tuple[float, float]:
+    def shortfall(run: Run) -> tuple[float, bool, float]:
         error = run.error if run.answer.success and not math.isnan(run.error) else math.inf
-        return 0 if run.right else error, run.seconds
+        return 0 if run.right else error, run.verdict == "failed", run.seconds
 
     return min(runs, key=shortfall)
-
-
-def _solve(problem: dtoc.Problem, method: str, **settings: Any) -> Answer:
-    solution = dtoc.solve(problem, method=method, check=False, **settings)
-    # Where the grid is given, converging on it counts as success, as it does for a peer.
-    given = method == "textbook" or "mesh" in settings or "elements" in settings
-    return Answer(
-        success=solution.status == "optimal" or (given and solution.status == "inaccurate"),
-        status=solution.status,
-        objective=solution.statistics.get("solver_objective", solution.objective),
-        iterations=solution.iterations,
-        statistics=dict(solution.statistics),
-        mesh=solution.mesh,
-    )
 
 
 def _solve_by_peer(peer: str, equations: Equations, setup: setups.Setup, **form: Any) -> Answer:
@@ -174,6 +175,6 @@ def _solve_by_peer(peer: str, equations: Equations, setup: setups.Setup, **form:
 def _warm_up(tool: str) -> None:
     problem = warm_up_problem()
     if tool in METHODS:
-        _solve(problem, tool, **({"elements": 10} if tool == "textbook" else {}))
+        solve(problem, tool, **({"elements": 10} if tool == "textbook" else {}))
     else:
         _solve_by_peer(tool, Equations(problem), setups.first_written(problem, 4))

@@ -11,9 +11,14 @@ import numpy as np
 
 import dtoc
 from dtoc.numerics.piecewise import subdivide
+from dtoc.problem.arrays import with_arrays
+from dtoc.problem.loading import read_toml
 
 RIGHT = 1e-5  # the relative error in the objective up to which an answer is right
 WRONG = 1e-3  # and beyond which it is wrong, rather than rough
+
+PROBLEMS = Path(__file__).parent / "problems"
+NO_TABLES = "`age_beds` is left out, since no `--data` gave its tables."
 
 _OPTIMA = json.loads((Path(__file__).parent / "reference.json").read_text())["strategies"]
 _EVERY_CONTROL = {
@@ -23,6 +28,7 @@ _EVERY_CONTROL = {
     "environment": "14",
     "resources": "5",
 }
+PAPERS = tuple(_EVERY_CONTROL)
 
 
 @dataclass(frozen=True)
@@ -51,15 +57,10 @@ def strategies(quick: bool = False) -> list[Case]:
     return [_case(*pair) for pair in pairs[: 2 if quick else None]]
 
 
-def warm_up_problem() -> dtoc.Problem:
-    """A tiny problem that shares no expression with any that is timed."""
-    return dtoc.Problem(
-        horizon=1,
-        minimize="integral(tiny^2 + push^2)",
-        states={"tiny": {"initial": 1, "rate": "-push*tiny"}},
-        controls={"push": {"min": 0, "max": 1}},
-        constraints={"slack": "tiny + push <= 3"},
-    )
+def age_beds(tables: Path) -> Case:
+    """Weekly distancing for 16 ages. Its optimum is from multiple shooting, refined to 1e-5."""
+    fields = with_arrays(read_toml(PROBLEMS / "planning" / "age_beds.toml"), tables)
+    return Case("age_beds", dtoc.Problem(name="age_beds", **fields), 9_444_400)
 
 
 def regraded(mesh: Sequence[float], elements: int) -> tuple[float, ...]:

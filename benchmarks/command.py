@@ -13,17 +13,18 @@ from pathlib import Path
 import pandas as pd
 
 import dtoc
-from benchmarks import machine, reference, reporting
+from benchmarks import machine, reference, reporting, versions
 from benchmarks.bench import Bench
+from benchmarks.cases import age_beds
 from benchmarks.findings import Findings
 from benchmarks.sections import TITLES
 from benchmarks.sections.precision import measure_problem
 from dtoc.cli.console import progress_line
-from dtoc.errors import DtocError, InputError, unknown
+from dtoc.errors import DtocError, InputError, located, unknown
 from dtoc.files import write_file
 
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
-CAP, OWN_CAP = 5.0, 60.0
+CAP, OWN_CAP = 20.0, 60.0
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -67,6 +68,8 @@ def _parser() -> argparse.ArgumentParser:
         metavar="SECONDS",
         help=f"stop a peer or a sweep after this long ({CAP:g}; with --problem, {OWN_CAP:g})",
     )
+    add("--data", type=Path, metavar="DIR", help="the folder with the tables of age_beds")
+    add("--release", metavar="REVISION", help=f"the one to compare with ({versions.RELEASE})")
     add("--docs", action="store_true", help=f"rewrite the results in docs/{PAGE.name} from DIR")
     add(
         "--check-reference",
@@ -79,6 +82,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _check_reference(args: argparse.Namespace) -> int:
     others = [args.sections, args.problem, args.strategy, args.quick, args.docs]
+    others += [args.data, args.release]
     if any(others) or args.cap is not None:
         raise InputError("--check-reference: goes with no other option but --out")
     entries, path, rows = reference.entries(args.check_reference), args.out / "reference.csv", []
@@ -112,9 +116,15 @@ def _run(args: argparse.Namespace) -> None:
     cap = args.cap if args.cap is not None else OWN_CAP if args.problem else CAP
     if not 0 < cap <= 86_400:
         raise InputError(f"--cap: must be above 0 and at most a day, not {cap:g}")
+    if args.data:
+        with located("--data"):
+            age_beds(args.data)
+    if args.release and not versions.commit_of(args.release):
+        raise InputError(f"--release: git finds no revision {args.release!r} in this checkout")
     _write_report(args.out)  # a folder that cannot be used is found before the work
     context, results = {"machine": machine.describe(), "quick": args.quick}, {}
-    with progress_line() as progress, Bench(cap, args.quick, progress) as bench:
+    given = args.data, args.release or versions.RELEASE
+    with progress_line() as progress, Bench(cap, args.quick, progress, *given) as bench:
         for name, measure in sections.items():
             began = time.perf_counter()
             findings = measure(bench)

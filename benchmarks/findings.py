@@ -28,13 +28,18 @@ def target(
     With `bound`, the other side was stopped early, so the true figure is below the one given.
     """
     met = measured <= limit if relation == "at most" else measured >= limit
-    result = "met" if met else "not measured" if math.isnan(measured) else "missed"
+    missed = "not shown" if bound else "missed"
+    result = "met" if met else "not measured" if math.isnan(measured) else missed
     return {
         "target": name,
-        "measured": f"below {measured:.3g}" if bound else measured,
+        "measured": shown(measured, bound),
         "limit": f"{relation} {limit:.3g}",
         "result": result if sound else "missed: an answer was wrong or missing",
     }
+
+
+def shown(figure: float, bound: bool) -> float | str:
+    return f"below {figure:.3g}" if bound else figure
 
 
 def geometric_mean(values: Iterable[float]) -> float:

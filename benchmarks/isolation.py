@@ -18,6 +18,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from dtoc.errors import DtocError
@@ -29,7 +30,11 @@ _GRACE = 5.0  # seconds for a finished process to stop its own workers
 
 @dataclass(frozen=True)
 class Timing:
-    """What a call returned, or the `trouble` that stopped it. Memory is resident, in MB."""
+    """What a call returned, or the `trouble` that stopped it. Memory is resident, in MB.
+
+    `seconds` are of CPU time, with that of the subprocesses that the call waited for. A call that
+    is stopped or dies has only the time on the clock.
+    """
 
     seconds: float
     value: Any = None
@@ -37,21 +42,30 @@ class Timing:
     stopped: bool = False  # at the cap
     peak: float = float("nan")
     growth: float = float("nan")  # of the peak, above the imports and the warm-up
+    wall: float = float("nan")  # seconds on the clock
 
 
 class Host:
-    """Times calls, each after `warm_up`. Both must be picklable."""
+    """Times calls, each after `warm_up`. Both must be picklable.
 
-    def __init__(self, warm_up: Callable[[], Any]) -> None:
+    The process looks for modules in the folder `first` before any other.
+    """
+
+    def __init__(self, warm_up: Callable[[], Any], first: Path | None = None) -> None:
         os.environ.update(dict.fromkeys(_ONE_THREAD, "1"))
         context = multiprocessing.get_context("spawn")
         self._pipe, far = context.Pipe()
         self._process = context.Process(target=_serve, args=(far, warm_up))
-        self._process.start()
+        path = sys.path[:]
+        sys.path[:0] = [str(first)] if first else []  # a spawned process copies this
+        try:
+            self._process.start()
+        finally:
+            sys.path[:] = path
         far.close()
 
     def time(self, call: Callable[[], Any], cap: float) -> Timing:
-        """Time `call`, and stop it after `cap` seconds."""
+        """Time `call`, and stop it after `cap` seconds on the clock."""
         # As bytes, so that the host neither parses a problem nor keeps one.
         try:
             self._pipe.send((pickle.dumps(call), cap))
@@ -85,7 +99,7 @@ def _forked(warm_up: Callable[[], Any], call: bytes, cap: float) -> Timing:
             pipe.recv()
             began = time.perf_counter()
             if not pipe.poll(cap):
-                return Timing(cap, trouble=f"stopped at {cap:.3g} s", stopped=True)
+                return Timing(cap, trouble=f"stopped at {cap:.3g} s", stopped=True, wall=cap)
             timing: Timing = pipe.recv()
             child.join(_GRACE)
             return timing
@@ -107,13 +121,18 @@ def _measure(pipe: Any, warm_up: Callable[[], Any], pickled: bytes, scratch: str
     gc.collect()
     before, value, trouble = _peak(), None, ""
     pipe.send("started")
-    began = time.perf_counter()
+    began, spent = time.perf_counter(), _cpu()
     try:
         value = call()
     except Exception as error:
         trouble = " ".join(f"{type(error).__name__}: {error}".split())[:120]
-    seconds = time.perf_counter() - began
-    pipe.send(Timing(seconds, value, trouble, peak=_peak(), growth=_peak() - before))
+    wall, seconds = time.perf_counter() - began, _cpu() - spent
+    pipe.send(Timing(seconds, value, trouble, peak=_peak(), growth=_peak() - before, wall=wall))
+
+
+def _cpu() -> float:
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
 
 
 def _peak() -> float:

@@ -19,11 +19,12 @@ class Equations:
     """Minimise the integral of a cost, given rates and limits, over a fixed horizon.
 
     As in a model written by hand, parameters are numbers and unused controls are left out. If it is
-    `spared`, so are the states that feed nothing back.
+    `spared`, so are the states that feed nothing back. Only if it is `held` may the controls have
+    a `hold`, which must be the same for all.
     """
 
-    def __init__(self, problem: Problem, spared: bool = False) -> None:
-        self.problem, self.spared, model = problem, spared, model_of(problem)
+    def __init__(self, problem: Problem, spared: bool = False, held: bool = False) -> None:
+        self._arguments, model = (problem, spared, held), model_of(problem)
         if spared:
             paths = [f.body for f in model.optimised_functionals]
             paths += [c.excess for c in model.path_constraints]
@@ -37,12 +38,15 @@ class Equations:
         known |= {control.symbol: ZERO for control in model.controls if control not in used}
         paths = [*model.rates, *(f.body for f in costs)]
         paths = substitute([*paths, *(c.excess for c in model.path_constraints)], known)
+        self.hold = used[0].hold if held and used else None
+        whole = replace(model, controls=tuple(replace(c, hold=None) for c in model.controls))
         if (
             not costs
             or model.sense < 0
             or model.horizon.free
             or any(not c.path or c.relation == "==" for c in model.constraints)
-            or len(model.breakpoints(model.horizon.guess)) > 2
+            or any(control.hold != self.hold for control in used)
+            or len(whole.breakpoints(model.horizon.guess)) > 2
             or {TIME, FINAL_TIME} & set(ordered(paths))
         ):
             raise InputError(f"{origin_of(problem) or problem.name}: is beyond the peers' models")
@@ -58,7 +62,7 @@ class Equations:
         self._shared = {node for node, times in uses.items() if times > 1}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Equations, (self.problem, self.spared)
+        return Equations, self._arguments
 
     def written(
         self,

@@ -32,6 +32,7 @@ class Setup:
     objective_size: float  # what Ipopt's objective is divided by
     options: Mapping[str, Any]  # Ipopt's; none for a model as first written
     spared: bool = False  # the states that feed nothing back
+    steps: int = 1  # of Runge-Kutta in each element, for a peer that shoots
 
     @property
     def points(self) -> Array:
@@ -55,7 +56,8 @@ def tuned(problem: dtoc.Problem, mesh: tuple[float, ...]) -> Setup:
     from dtoc.direct.tuning import OPTIONS
     from dtoc.nlp.ipopt import DEFAULTS
 
-    equations, m = Equations(problem, spared=True), dtoc.to_pyomo(problem, mesh=mesh, degree=DEGREE)
+    equations = Equations(problem, spared=True, held=True)
+    m = dtoc.to_pyomo(problem, mesh=mesh, degree=DEGREE)
     points = list(m.points)
 
     def table(component: Any, names: Sequence[str], read: Any) -> Array:

@@ -12,6 +12,12 @@ from benchmarks.peers.equations import Equations
 from benchmarks.peers.setups import DEGREE, Setup
 
 LINEAR_BELOW = 1e-3  # as in dtoc, the share of its size above which a state is logarithmic
+QUIET: dict[str, Any] = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "calc_lam_p": False,
+    "no_nlp_grad": True,
+}
 
 
 def solve(equations: Equations, setup: Setup, expand: bool = True, asinh: bool = False) -> Answer:
@@ -59,15 +65,7 @@ def solve(equations: Equations, setup: Setup, expand: bool = True, asinh: bool =
         "g": ca.vertcat(*rows),
     }
     ipopt = {**setup.options, "print_level": 0, "sb": "yes", "linear_solver": "mumps"}
-    options: dict[str, Any] = {
-        "expand": expand,
-        "print_time": False,
-        "show_eval_warnings": False,
-        "ipopt": ipopt,
-    }
-    solver = ca.nlpsol(
-        "solver", "ipopt", program, options | {"calc_lam_p": False, "no_nlp_grad": True}
-    )
+    solver = ca.nlpsol("solver", "ipopt", program, QUIET | {"expand": expand, "ipopt": ipopt})
 
     def packed(x: np.ndarray, u: np.ndarray) -> np.ndarray:
         z = np.where(curved[:, None], np.arcsinh(x / size), x / size)

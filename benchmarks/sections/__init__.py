@@ -5,6 +5,8 @@ TITLES = {
     "verdicts": "Verdicts on known optima",
     "levels": "Plans in levels",
     "head_to_head": "Head to head",
+    "shooting": "Multiple shooting",
+    "release": "Against the release",
     "precision": "Work and precision",
     "overheads": "Overheads",
     "scan": "Scans",

@@ -3,27 +3,62 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
-from benchmarks.bench import Bench
+from benchmarks.bench import METHODS, PATIENCE, Bench, Run
 from benchmarks.cases import Case
-from benchmarks.findings import Findings, Row
+from benchmarks.findings import Findings, Row, target
 from benchmarks.growing import allocation, uncertain
+from benchmarks.sections.age import against_casadi, ratio_to
+from benchmarks.sections.head_to_head import described
 
-_CAP = 60.0
+SCENARIOS, AGES = (5, 10, 20, 50), (4, 8, 16, 32)
+JUDGED = 16  # ages
+_FORMS = ("MX", "MX, asinh")  # the graph that does best on age groups
 
 
 def measure(bench: Bench) -> Findings:
-    problems = {f"{count} scenarios": uncertain(count) for count in (5, 10, 20, 50)}
-    for groups in (4, 8):
-        problems[f"vaccines for {groups} ages, weekly"] = allocation(groups).with_parameters(
-            {"v.hold": 7}
-        )
-    problems["vaccines for 4 ages, not held"] = allocation(4)
-    rows: list[Row] = []
-    for name, problem in list(problems.items())[: 1 if bench.quick else None]:
-        run = bench.solve(Case(name, problem, math.nan), cap=_CAP)
-        row: Row = {"problem": name, "status": run.answer.status, "seconds": run.seconds}
-        if run.answer.mesh:
-            row |= {"peak MB": run.timing.peak, "elements": len(run.answer.mesh) - 1}
-        rows.append(row | {"iterations": run.answer.iterations})
-    return Findings({"growth": rows}, notes=[f"One default solve of each, stopped at {_CAP:g} s."])
+    runs = [
+        bench.solve(Case(f"{count} scenarios", uncertain(count), math.nan))
+        for count in SCENARIOS[: 1 if bench.quick else None]
+    ]
+    judged = None
+    for ages in () if bench.quick else AGES:
+        case = Case(f"vaccines for {ages} ages", allocation(ages), math.nan)
+        runs.append(run := bench.default(case))
+        if ages <= JUDGED:
+            judged = run  # one that is stopped stands for the larger ones
+        if run.timing.stopped:
+            break
+    found = _judged(bench, judged) if judged else Findings({})
+    notes = [f"One default solve of each, stopped at {PATIENCE:g} s.", *found.notes]
+    return replace(found, tables={"growth": [_row(run) for run in runs]}, notes=notes)
+
+
+def _row(run: Run) -> Row:
+    row: Row = {"problem": run.case.name, "status": run.answer.status, "seconds": run.seconds}
+    if run.answer.mesh:
+        row |= {"peak MB": run.timing.peak, "elements": len(run.answer.mesh) - 1}
+    return row | {"iterations": run.answer.iterations}
+
+
+def _judged(bench: Bench, default: Run) -> Findings:
+    name, optimal = f"Vaccines for {JUDGED} ages", default.answer.success
+    peak = target(f"{name}, `optimal`: peak GB", default.timing.peak / 1000, "at most", 2, optimal)
+    title = f"{name}: a default solve, over CasADi"
+    if not (optimal and "casadi" in bench.peers):
+        return Findings({}, [peak, target(title, math.nan, "at most", 1, optimal)])
+    ours, theirs = against_casadi(bench, default, _FORMS, default.seconds)
+    stopped = theirs.timing.stopped
+    same = f"{name}: on that mesh, over CasADi"
+    casadi = theirs.timing.trouble if stopped else described(theirs)
+    return Findings(
+        tables={},
+        targets=[
+            peak,
+            target(title, ratio_to(default, theirs), "at most", 1, bound=stopped),
+            target(same, ratio_to(ours, theirs), "at most", 1, ours.right, stopped),
+        ],
+        details={"growth_runs": [ours.row(METHODS["direct"]), theirs.row("CasADi")]},
+        notes=[f"On the mesh of {JUDGED} ages, dtoc: {described(ours)}; CasADi: {casadi}."],
+    )

@@ -19,20 +19,22 @@ def measure(bench: Bench) -> Findings:
         build, ipopt = (min(_spent(run, part) for run in fixed) for part in ("build", "ipopt"))
         default = best([bench.default(case), *(bench.solve(case) for _ in fixed[1:])])
         sound &= default.right
+        whole = default.timing.wall  # as dtoc's own figures for its parts are
         rows.append(
             {
                 "problem": case.name,
                 f"build, {ELEMENTS} elements": build,
                 f"Ipopt, {ELEMENTS} elements": ipopt,
                 "build over Ipopt": build / ipopt,
-                "default solve": default.seconds,
+                "default solve": whole,
                 "of which Ipopt": _spent(default, "ipopt"),
-                "solve over Ipopt": default.seconds / _spent(default, "ipopt"),
+                "solve over Ipopt": whole / _spent(default, "ipopt"),
             }
         )
     builds, wholes = ([row[f"{part} over Ipopt"] for row in rows] for part in ("build", "solve"))
     every = [bench.default(case) for case in strategies(bench.quick)]
-    total, inside = sum(run.seconds for run in every), sum(_spent(run, "ipopt") for run in every)
+    total = sum(run.timing.wall for run in every)
+    inside = sum(_spent(run, "ipopt") for run in every)
     name = "A default solve, over its time in Ipopt"
     return Findings(
         tables={"overheads": rows},
@@ -42,7 +44,7 @@ def measure(bench: Bench) -> Findings:
             target(f"{name}: worst model", worst(wholes), "at most", 2, sound),
         ],
         notes=[
-            f"Seconds, the best of {bench.repeats}.",
+            f"Wall-clock seconds, the best of {bench.repeats}.",
             f"Default solves of {len(every)} strategies take {total:.3g} s in all, "
             f"{inside:.3g} s of it in Ipopt; {sum(run.right for run in every)} are right.",
         ],

@@ -11,8 +11,9 @@ from loky import ProcessPoolExecutor
 
 import dtoc
 from benchmarks.bench import PATIENCE, Bench
-from benchmarks.cases import RIGHT, warm_up_problem
+from benchmarks.cases import RIGHT
 from benchmarks.findings import Findings, target
+from benchmarks.solving import warm_up_problem
 
 MODEL, PARAMETER, SPREAD = "screening", "beta_a", 0.1
 

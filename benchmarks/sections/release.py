@@ -1,0 +1,104 @@
+"""This checkout against a released version: default solves, and whole reports."""
+
+from __future__ import annotations
+
+import math
+import tempfile
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+import dtoc
+from benchmarks import versions
+from benchmarks.bench import PATIENCE, Bench, Run
+from benchmarks.cases import NO_TABLES, PAPERS, PROBLEMS, RIGHT, Case, age_beds
+from benchmarks.findings import Findings, Row, shown, target
+from benchmarks.growing import age_structured, uncertain
+from benchmarks.isolation import Host
+from benchmarks.scalar import scalar_fields
+from benchmarks.solving import Stated, report, solve, warm_up_in
+
+CAP = 120.0  # seconds for the release
+# This has several local optima, so it is held to the best of three independent starts.
+_AT_MOST = {"uncertain_incubation": 65.32}
+
+Compared = tuple[Row, Row]  # a row of a table, and its target
+
+
+def measure(bench: Bench) -> Findings:
+    if not (commit := versions.commit_of(bench.release)):
+        return Findings({}, notes=[f"Skipped: there is no git history with {bench.release} in it."])
+    cap, solves, reports = max(CAP, bench.cap), [], []
+    with tempfile.TemporaryDirectory() as scratch:
+        now = versions.copy(None, Path(scratch, "now"))
+        then = versions.copy(commit, Path(scratch, "then"))
+        with (
+            closing(Host(partial(warm_up_in, now), now)) as ours,
+            closing(Host(partial(warm_up_in, then), then)) as theirs,
+        ):
+            for case in _cases(bench):
+                bench.progress(f"{case.name}: now, and at {commit}")
+                new, old = Stated(case.problem.to_dict()), Stated(scalar_fields(case.problem))
+                first = Run(case, ours.time(partial(solve, new, "direct"), PATIENCE))
+                second = Run(case, theirs.time(partial(solve, old, "direct"), cap))
+                solves.append(compared_solves(first, second))
+            for model in ["sir"] if bench.quick else PAPERS:
+                bench.progress(f"report of {model}: now, and at {commit}")
+                case, call = Case(model, dtoc.load(model), math.nan), partial(report, model)
+                first = Run(case, ours.time(call, PATIENCE))
+                reports.append(compared_reports(first, Run(case, theirs.time(call, cap))))
+    return Findings(
+        tables={
+            "release_solves": [row for row, _ in solves],
+            "release_reports": [row for row, _ in reports],
+        },
+        targets=[each for _, each in solves + reports],
+        notes=[
+            f"The release is {commit}, and is stopped at {cap:g} s. One run of each.",
+            *[NO_TABLES] * (not bench.data),
+        ],
+    )
+
+
+def _cases(bench: Bench) -> list[Case]:
+    if bench.quick:
+        problems = [age_structured(2), uncertain(2)]
+    else:
+        problems = [
+            age_structured(16),
+            dtoc.load(versions.ROOT / "tests/uncertainty/problems/uncertain_incubation.toml"),
+            *(dtoc.load(PROBLEMS / f"outside/{name}.toml") for name in ("seir_cap", "long_chain")),
+        ]
+    beds = [age_beds(bench.data)] if bench.data and not bench.quick else []
+    return beds + [Case(problem.name, problem, math.nan) for problem in problems]
+
+
+def compared_solves(ours: Run, theirs: Run) -> Compared:
+    """The new answer must be `optimal`, and as good as one that the release certified."""
+    name, new, old = ours.case.name, ours.answer, theirs.answer
+    worst = old.objective + RIGHT * abs(old.objective) if old.success else math.inf
+    sound = new.success and new.objective <= _AT_MOST.get(name, worst)
+    ratio, bound = _ratio(ours.seconds, theirs.seconds, theirs), theirs.timing.stopped
+    row: Row = {"problem": name}
+    for side, run in {"now": ours, "release": theirs}.items():
+        objective = f"{run.answer.objective:.8g}" if run.timing.value else None
+        row |= {side: run.answer.status, f"objective, {side}": objective}
+        row[f"seconds, {side}"] = run.seconds
+    judged = target(f"`{name}`, over the release", ratio, "at most", 0.25, sound, bound)
+    return row | {"ratio": shown(ratio, bound)}, judged
+
+
+def compared_reports(ours: Run, theirs: Run) -> Compared:
+    name, bound = ours.case.name, theirs.timing.stopped
+    ratio = _ratio(ours.timing.wall, theirs.timing.wall, theirs)
+    row: Row = {"report": name}
+    for side, run in {"now": ours, "release": theirs}.items():
+        row |= {side: run.answer.status, f"wall seconds, {side}": run.timing.wall}
+    title = f"Report of `{name}`, over the release"
+    judged = target(title, ratio, "at most", 0.5, ours.answer.success, bound)
+    return row | {"ratio": shown(ratio, bound)}, judged
+
+
+def _ratio(new: float, old: float, theirs: Run) -> float:
+    """There is none to a release that crashed."""
+    return new / old if theirs.timing.value or theirs.timing.stopped else math.nan
