@@ -78,7 +78,7 @@ def compared_solves(ours: Run, theirs: Run) -> Compared:
     name, new, old = ours.case.name, ours.answer, theirs.answer
     worst = old.objective + RIGHT * abs(old.objective) if old.success else math.inf
     sound = new.success and new.objective <= _AT_MOST.get(name, worst)
-    ratio, bound = _ratio(ours.seconds, theirs.seconds, theirs), theirs.timing.stopped
+    ratio, bound = _ratio(ours, theirs, "seconds")
     row: Row = {"problem": name}
     for side, run in {"now": ours, "release": theirs}.items():
         objective = f"{run.answer.objective:.8g}" if run.timing.value else None
@@ -89,8 +89,7 @@ def compared_solves(ours: Run, theirs: Run) -> Compared:
 
 
 def compared_reports(ours: Run, theirs: Run) -> Compared:
-    name, bound = ours.case.name, theirs.timing.stopped
-    ratio = _ratio(ours.timing.wall, theirs.timing.wall, theirs)
+    name, (ratio, bound) = ours.case.name, _ratio(ours, theirs, "wall")
     row: Row = {"report": name}
     for side, run in {"now": ours, "release": theirs}.items():
         row |= {side: run.answer.status, f"wall seconds, {side}": run.timing.wall}
@@ -99,6 +98,8 @@ def compared_reports(ours: Run, theirs: Run) -> Compared:
     return row | {"ratio": shown(ratio, bound)}, judged
 
 
-def _ratio(new: float, old: float, theirs: Run) -> float:
-    """There is none to a release that crashed."""
-    return new / old if theirs.timing.value or theirs.timing.stopped else math.nan
+def _ratio(ours: Run, theirs: Run, clock: str) -> tuple[float, bool]:
+    """And whether it is only an upper bound. There is none if a side crashed or ours is stopped."""
+    if not ours.timing.value or not (theirs.timing.value or theirs.timing.stopped):
+        return math.nan, False
+    return getattr(ours.timing, clock) / getattr(theirs.timing, clock), theirs.timing.stopped
