@@ -69,6 +69,8 @@ def test_the_page_is_rewritten_from_separate_runs(main, tmp_path, monkeypatch):
         (["--problem", "sir", "scan"], "leave out the others"),
         (["--strategy", "A"], "needs --problem"),
         (["--cap", "nan"], "--cap"),
+        (["release", "--release", "no-such-tag"], "no revision 'no-such-tag'"),
+        (["shooting", "--data", "absent"], "italy_ages.csv"),
         (["--docs"], "needs saved results"),
         (["--check-reference", "screening Z"], "no entry 'screening Z'"),
         (["scan", "--check-reference"], "no other option"),

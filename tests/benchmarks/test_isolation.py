@@ -2,6 +2,8 @@
 
 import os
 import subprocess
+import sys
+import time
 from contextlib import closing, suppress
 from functools import partial
 
@@ -49,6 +51,13 @@ def test_memory_is_that_of_the_call(host):
     random_bytes = host.time(partial(os.urandom, 20_000_000), 30)
     assert random_bytes.growth == pytest.approx(20, abs=4)
     assert host.time(int, 30).growth < 4
+
+
+def test_seconds_are_of_the_processor_and_include_a_subprocess(host):
+    asleep = host.time(partial(time.sleep, 0.2), 30)
+    assert asleep.seconds < 0.1 and asleep.wall >= 0.2
+    busy = [sys.executable, "-Sc", "import time\nwhile time.process_time() < 0.1: pass"]
+    assert host.time(partial(subprocess.check_call, busy), 30).seconds >= 0.09
 
 
 def test_a_broken_tool_is_an_error_and_not_a_lost_race():

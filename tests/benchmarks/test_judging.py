@@ -9,7 +9,7 @@ from benchmarks.bench import Bench, Run, best
 from benchmarks.cases import Case
 from benchmarks.findings import geometric_mean, target, worst
 from benchmarks.isolation import Timing
-from benchmarks.sections import head_to_head
+from benchmarks.sections import growth, head_to_head
 
 CASE = Case("made up", None, 100.0)
 
@@ -63,3 +63,35 @@ def test_the_ratio_is_to_the_fastest_peer_that_is_right(monkeypatch):
     assert (single["measured"], single["result"]) == (2, "missed")
     bench.peers = []
     assert head_to_head.measure(bench).targets[0]["result"] == "not measured"
+
+
+class Growing(Scripted):
+    """A default solve takes 30 s, one on its mesh 10 s, and CasADi never ends."""
+
+    stopped_at = None
+
+    def solve(self, case, **settings):
+        if case.problem == self.stopped_at:
+            return Run(case, Timing(300, stopped=True))
+        answer = Answer(True, "optimal", 1.0, mesh=(0, 1))
+        return Run(case, Timing(10 if settings else 30, answer, peak=1500))
+
+    def peer(self, case, peer, setup, form, cap):
+        return Run(case, Timing(cap, stopped=True))
+
+
+@pytest.mark.parametrize(
+    ("stopped_at", "sizes", "results"),
+    [(None, 4, ["met"] * 3), (32, 4, ["met"] * 3), (8, 2, ["missed"] * 2)],
+)
+def test_allocations_grow_until_one_is_stopped(monkeypatch, stopped_at, sizes, results):
+    monkeypatch.setattr(head_to_head.setups, "tuned", lambda problem, mesh: None)
+    monkeypatch.setattr(growth, "allocation", int)
+    monkeypatch.setattr(growth, "SCENARIOS", ())
+    bench = Growing(5, False, print)
+    bench.peers, bench.stopped_at = ["casadi"], stopped_at
+    found = growth.measure(bench)
+    assert len(found.tables["growth"]) == sizes
+    assert [row["result"].partition(":")[0] for row in found.targets] == results
+    if sizes == 4:
+        assert [row["measured"] for row in found.targets] == [1.5, "below 0.5", "below 0.167"]

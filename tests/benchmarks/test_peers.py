@@ -1,14 +1,16 @@
 """The peers' models reach known optima, so a peer's loss is not a slip in its model."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
 import dtoc
-from benchmarks.bench import FORMS, Bench
+from benchmarks.bench import FORMS, PEERS, SHOOTING, Bench
 from benchmarks.cases import Case, five_models, regraded
 from benchmarks.peers import setups
 from benchmarks.peers.equations import Equations
+from benchmarks.sections.shooting import climb
 
 # Both terms want a larger u, so the limit holds it at 1/2 throughout.
 LIMITED = Case(
@@ -30,7 +32,7 @@ def bench():
         yield bench
 
 
-@pytest.mark.parametrize(("peer", "form"), [(peer, form) for peer in FORMS for form in FORMS[peer]])
+@pytest.mark.parametrize(("peer", "form"), [(peer, form) for peer in PEERS for form in FORMS[peer]])
 def test_tuned_forms_reach_known_optima(bench, peer, form):
     if peer not in bench.peers:
         pytest.skip(f"{peer} is not installed")
@@ -41,7 +43,7 @@ def test_tuned_forms_reach_known_optima(bench, peer, form):
         assert run.right, (run.answer, run.error)
 
 
-@pytest.mark.parametrize("peer", FORMS)
+@pytest.mark.parametrize("peer", PEERS)
 def test_as_first_written(bench, peer):
     if peer not in bench.peers:
         pytest.skip(f"{peer} is not installed")
@@ -60,3 +62,49 @@ def test_unused_controls_are_left_out():
 def test_what_the_models_would_drop_is_refused(change):
     with pytest.raises(dtoc.InputError, match="beyond the peers' models"):
         Equations(dtoc.Problem(**LIMITED.problem.to_dict() | change))
+
+
+# Held for half the horizon at a time, x falls by u/2 in each. The limit binds at the end, so the
+# two values add up to 1, and the cost is least where they differ by 1/8.
+HELD = Case(
+    "held",
+    dtoc.Problem(
+        horizon=1,
+        minimize="integral(x + 2*(u - 1)^2)",
+        states={"x": {"initial": 1, "rate": "-u"}, "unread": {"initial": 0, "rate": "x"}},
+        controls={"u": {"min": 0, "max": 1, "hold": 0.5}},
+        constraints={"limit": "x >= 0.5"},
+    ),
+    1 - 3 / 8 * (9 / 16) - 1 / 8 * (7 / 16) + (7 / 16) ** 2 + (9 / 16) ** 2,
+)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("peer", SHOOTING)
+@pytest.mark.parametrize("case", [LIMITED, HELD], ids=["limited", "held"])
+def test_shooting_reaches_known_optima_in_every_form(bench, peer, case):
+    if not bench.shooting:
+        pytest.skip("casadi is not installed")
+    setup = replace(setups.tuned(case.problem, (0, 0.5, 1)), steps=3)
+    for form in FORMS[peer]:
+        run = bench.peer(case, peer, setup, form, 60)
+        assert run.right, (form, run.answer, run.error)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("peer", SHOOTING)
+def test_shooting_climbs_to_the_first_rung_that_is_right(bench, peer):
+    if not bench.shooting:
+        pytest.skip("casadi is not installed")
+    *coarse, last = climb(bench, five_models(quick=True)[0], peer, 60, expand=False)
+    assert last.right and {run.verdict for run in coarse} == {"rough"}
+
+
+def test_only_shooting_takes_a_hold_and_no_peer_a_window():
+    assert Equations(HELD.problem, held=True).hold == 0.5
+    for problem, held in [
+        (HELD.problem, False),
+        (HELD.problem.with_parameters({"u.start": 0.5}), True),
+    ]:
+        with pytest.raises(dtoc.InputError, match="beyond the peers' models"):
+            Equations(problem, held=held)
