@@ -145,7 +145,9 @@ class Refinement(Settling):
             aims = self.eased(aims) if tol == self.tol else aims
             history.append(_excess(levels, aims))
             pressed = (pressed + 1) * iterate.guarded.any(axis=1)
-            spurious = pressed.max() > 1 and levels["objective"] * tol > tuning.GROSS
+            spurious = pressed.max() > 1 and (
+                levels["objective"] * tol > tuning.GROSS or not self.borne_out(iterate, own)
+            )
             # A saddle stays one on any mesh; a leap across an element that holds a switch does not.
             saddle, leaps = levels["leaps"] > max(leaps / 2, SWITCH_ALLOWANCE), levels["leaps"]
             hopeless = spurious or saddle or _stalled(history, tol) or self.runs.exhausted
@@ -158,7 +160,8 @@ class Refinement(Settling):
             same = mesh.size == iterate.mesh.size and levels["damping"] <= aims.get("damping", 1)
             if same or mesh.points.size > tuning.MAX_POINTS:
                 break
-            if (following := self.advance(iterate, mesh)).failure:
+            passing = history[-1] * tol > tuning.FAR_OFF
+            if (following := self.advance(iterate, mesh, passing)).failure:
                 break
             iterate = following
         return iterate, levels

@@ -50,6 +50,8 @@ class Runs:
             # Mehrotra's rule saves iterations, but loses its way on singular and boundary arcs.
             if not (linear or any(map(model.holds_a_state, path_rows(model)))):
                 options["mu_oracle"] = "probing"
+        if not linear:  # there, an unchecked step goes astray on singular arcs
+            options.setdefault("fast_step_computation", "yes")
         # A warm start stays put, unless a singular arc lets it drift.
         logarithmic = guess.multipliers is None or bool(linear)
         options |= self.settings.options

@@ -17,6 +17,7 @@ from dtoc.direct.start import guess_from, simulated
 from dtoc.direct.switching import without_collapsed
 from dtoc.frozen import FrozenDict
 from dtoc.nlp.ipopt import Exit
+from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Model
 
 
@@ -50,8 +51,8 @@ class Settling:
         self.damping = max(wanted, self.least_damping)
         self.least_damping /= tuning.DAMPING_FADES
 
-    def advance(self, iterate: Iterate, mesh: Mesh) -> Iterate:
-        """From `iterate` to the solution on another mesh.
+    def advance(self, iterate: Iterate, mesh: Mesh, passing: bool = False) -> Iterate:
+        """From `iterate` to the solution on another mesh, which may be only a `passing` one.
 
         The weight rises if a run fails, or if its gain comes from the errors of the mesh.
         """
@@ -63,7 +64,8 @@ class Settling:
             self.runs.tally["restarts"] += 1
             self.least_damping = tuning.DAMPING_KEPT * self.damping
             self.damping *= tuning.DAMPING_STEP
-        return self.solve(mesh, iterate.guess)
+        rough = passing and not damped_controls(self.model).any()  # their arcs must be sharp
+        return self.solve(mesh, iterate.guess, tuning.PASSING if rough else {})
 
     def spurious(self, before: Iterate, after: Iterate) -> bool:
         """Whether `after` gains far more than was estimated, and a replay gains less than half."""
@@ -74,9 +76,15 @@ class Settling:
         replay = simulated(self.model, collocated(self.model, after, self.tol).controls)
         return replay is None or sense * (replay.objective - after.objective) > gain / 2
 
-    def solve(self, mesh: Mesh, guess: Guess) -> Iterate:
+    def borne_out(self, iterate: Iterate, own: Trajectory) -> Trajectory | None:
+        """A rough replay of the policy of `own`, unless it is far from what `iterate` claims."""
+        replay = simulated(self.model, own.controls)
+        near = replay and abs(replay.objective - iterate.objective) < tuning.GROSS * iterate.scale
+        return replay if near else None
+
+    def solve(self, mesh: Mesh, guess: Guess, given: Mapping[str, Any] = FrozenDict()) -> Iterate:
         """Solve on `mesh`; if that fails, once more with more damping or with fresh scales."""
-        iterate = self.settle(mesh, guess)
+        iterate = self.settle(mesh, guess, given)
         if not iterate.failure or self.runs.exhausted:
             return iterate
         if damped_controls(self.model).any() and 0 < self.damping < tuning.MOST_DAMPING:

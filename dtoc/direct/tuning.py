@@ -96,6 +96,7 @@ OPTIONS: dict[str, Any] = {
 }
 # For a run that only gives another its start.
 ROUGH = {"tol": 1e-3, "compl_inf_tol": 1e-3, "constr_viol_tol": 1e-3}
+PASSING = {"tol": 1e-5, "compl_inf_tol": 1e-5}  # on a mesh that is sure to be refined again
 # The defaults would push a warm start far from its bounds, and cap its multipliers.
 WARM: dict[str, Any] = {
     "warm_start_bound_push": 1e-4,
@@ -107,7 +108,13 @@ WARM: dict[str, Any] = {
 }
 NEAR = {"constr_mult_init_max": 1e3}  # for a cold start near the optimum, where they do not mislead
 # For recovery: slower, but it jams less.
-CAREFUL = {**NEAR, "mu_strategy": "monotone", "max_iter": 300, "min_refinement_steps": 1}
+CAREFUL = {
+    **NEAR,
+    "mu_strategy": "monotone",
+    "max_iter": 300,
+    "min_refinement_steps": 1,
+    "fast_step_computation": "no",
+}
 NLP_TOL = (1e-11, 1e-8)  # the range of Ipopt's tolerance: from rounding error to its default
 NLP_SHARE = 1e-2  # and its share of the solve's tolerance, so that the mesh's error dominates
 BUDGET = 700_000
@@ -136,6 +143,7 @@ MAX_PARTS = 6  # into which one round cuts an element: estimates from a coarse o
 SHORTEST = 1e-11  # of the horizon: a shorter element is lost to rounding in its times
 MAX_POINTS = 12_000  # collocation points: a finer mesh takes minutes
 MAX_ROUNDS = 14  # of refinement; a smooth problem needs about four
+FAR_OFF = 5e-4  # of the objective: one round seldom takes a larger error down to the tolerance
 REFINE_ABOVE = 0.7  # an error near its limit is refined too, or it would cost a round of its own
 REFINE_TO = 0.4  # and is aimed well below it, since the orders are only asymptotic
 SAFETY = 1.5  # on a worst-case error, for the same reason
