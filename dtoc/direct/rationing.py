@@ -70,7 +70,13 @@ def binds(model: Model, iterate: Iterate, limit: Constraint) -> Array:
     """Whether the solver's answer is on `limit`, by element and point."""
     solved = Trajectory(model, iterate.states, iterate.controls)
     excess = solved.sample([limit.excess], radau(iterate.mesh.degree)[0])[0]
-    return excess > -tuning.ACTIVE * solved.sizes[limit.name]
+    return _to_the_end(excess) > -tuning.ACTIVE * solved.sizes[limit.name]
+
+
+def _to_the_end(values: Array) -> Array:
+    """With the last but one for the last. The costates often end at 0, and leave that to chance."""
+    values[..., -1, -1] = values[..., -1, -2]
+    return values
 
 
 def switching_elements(model: Model, iterate: Iterate, allowance: float) -> Array:
@@ -84,6 +90,7 @@ def switching_elements(model: Model, iterate: Iterate, allowance: float) -> Arra
         upper - lower < np.inf, upper - lower, np.abs(values).max(axis=(1, 2))[:, None]
     )
     found = np.asarray((beyond > allowance * sizes)[rows].any(axis=0))
+    found[-1] = True  # for the sake of its last value
     solved = Trajectory(model, iterate.states, iterate.controls)
     for limit in rations(model, mesh):
         passes = solved.piece_violations(limit) > allowance
@@ -97,7 +104,7 @@ def stepped(model: Model, iterate: Iterate, policy: Piecewise, chosen: Array) ->
     A step is as long as its point's quadrature weight, so that each control keeps its integral.
     """
     mesh, rows = iterate.mesh, rationed(model, iterate.mesh)
-    values = iterate.controls.at_fractions(radau(mesh.degree)[0])
+    values = _to_the_end(iterate.controls.at_fractions(radau(mesh.degree)[0]))
     steps = Piecewise.steps(mesh.cells, values.reshape(len(rows), -1))
     cuts = mesh.cells[:-1][np.repeat(chosen, mesh.degree)]
     policy = policy.on_edges(merge_edges(policy.edges, cuts, closest=0))

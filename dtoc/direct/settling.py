@@ -84,14 +84,13 @@ class Settling:
 
     def solve(self, mesh: Mesh, guess: Guess, given: Mapping[str, Any] = FrozenDict()) -> Iterate:
         """Solve on `mesh`; if that fails, once more with more damping or with fresh scales."""
-        iterate = self.settle(mesh, guess, given)
+        iterate = self.pursue(mesh, guess, given)
         if not iterate.failure or self.runs.exhausted:
             return iterate
         if damped_controls(self.model).any() and 0 < self.damping < tuning.MOST_DAMPING:
             self.damping = tuning.MOST_DAMPING
         elif guess.multipliers is not None:
-            policy = guess.controls.clipped(*self.model.control_bounds(guess.controls.edges))
-            replay = simulated(self.model, policy)
+            replay = self.replayed(guess)
             guess = guess_from(replay) if replay else replace(guess, multipliers=None)
         elif iterate.exit is Exit.ITERATIONS:
             mesh, guess = iterate.mesh, iterate.guess
@@ -99,6 +98,32 @@ class Settling:
             return iterate
         self.runs.tally["restarts"] += 1
         return self.settle(mesh, guess)
+
+    def pursue(self, mesh: Mesh, guess: Guess, given: Mapping[str, Any]) -> Iterate:
+        """Solve, and go on from a run that used up its iterations if a replay bears out its gain.
+
+        With recurrent outbreaks each wave moves all later ones, so progress is slow but real.
+        """
+        model, lost, before = self.model, self.runs.lost, None
+        iterate = self.settle(mesh, guess, given)
+        while iterate.exit is Exit.ITERATIONS and not damped_controls(model).any():
+            before = before or self.replayed(guess)
+            after = self.borne_out(iterate, collocated(model, iterate, self.tol))
+            if not (before and after) or after.violation > max(before.violation, self.tol):
+                break
+            if model.sense * (before.objective - after.objective) <= tuning.BEATEN * iterate.scale:
+                break
+            self.runs.lost = lost
+            self.runs.replayed.append(after)
+            if self.runs.exhausted:
+                break
+            self.runs.tally["restarts"] += 1
+            iterate, before = self.settle(mesh, guess_from(after), tuning.CAREFUL), after
+        return iterate
+
+    def replayed(self, guess: Guess) -> Trajectory | None:
+        bounds = self.model.control_bounds(guess.controls.edges)
+        return simulated(self.model, guess.controls.clipped(*bounds))
 
     def settle(self, mesh: Mesh, guess: Guess, given: Mapping[str, Any] = FrozenDict()) -> Iterate:
         """Solve, and again while the objective's scale or the times of the switches are moving."""

@@ -7,6 +7,7 @@ import pytest
 
 import dtoc
 from benchmarks.closed_forms import log_kill
+from dtoc.direct import tuning
 from tests.reference import LITERATURE, with_rates_moved
 
 pytestmark = pytest.mark.slow
@@ -52,3 +53,12 @@ def test_other_starts_for_a_target_that_has_no_slope_from_afar():
     problem = line("integral(u^2)", "u", {"min": -20, "max": 20}, horizon=1, constraints=near)
     optimum = (3 - math.sqrt(math.log(2) / 30)) ** 2
     assert recovered(problem, "finer_mesh").objective == pytest.approx(optimum, rel=1e-5)
+
+
+def test_a_run_that_uses_up_its_iterations_goes_on_while_a_replay_bears_it_out(monkeypatch):
+    monkeypatch.setitem(tuning.OPTIONS, "max_iter", 4)
+    problem = dtoc.load("awareness").with_strategy("C")
+    solution = dtoc.solve(problem)
+    assert solution.statistics["restarts"] > 0
+    assert not any(key.startswith("recovery_") for key in solution.statistics)
+    assert solution.objective == pytest.approx(dtoc.solve(problem, method="fbsm").objective, 2e-6)
