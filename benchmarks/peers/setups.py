@@ -11,7 +11,7 @@ import numpy as np
 
 import dtoc
 from benchmarks.peers.equations import Equations
-from dtoc.problem import Array
+from dtoc.problem import Array, model_of
 
 DEGREE = 3
 RADAU = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
@@ -53,7 +53,7 @@ def first_written(problem: dtoc.Problem, elements: int = 100) -> Setup:
 def tuned(problem: dtoc.Problem, mesh: tuple[float, ...]) -> Setup:
     """dtoc's own simulated start, guards, sizes and Ipopt options on `mesh`."""
     # Imported here, since they load an Ipopt that must stay out of the peers' processes.
-    from dtoc.direct.tuning import OPTIONS
+    from dtoc.direct.runs import default_options
     from dtoc.nlp.ipopt import DEFAULTS
 
     equations = Equations(problem, spared=True, held=True)
@@ -78,6 +78,6 @@ def tuned(problem: dtoc.Problem, mesh: tuple[float, ...]) -> Setup:
         cost_size=size(m.integral[0]),
         objective_size=size(m.objective),
         # dtoc gives up early because it can start again; a peer is stopped only by the clock.
-        options=DEFAULTS | OPTIONS | {"tol": 1e-8, "max_iter": 3000},
+        options=DEFAULTS | default_options(model_of(problem)) | {"tol": 1e-8, "max_iter": 3000},
         spared=True,
     )

@@ -12,8 +12,9 @@ from benchmarks.growing import allocation, uncertain
 from benchmarks.sections.age import against_casadi, ratio_to
 from benchmarks.sections.head_to_head import described
 
-SCENARIOS, AGES = (5, 10, 20, 50), (4, 8, 16, 32)
-JUDGED = 16  # ages
+SCENARIOS, AGES = (5, 10, 20, 50), (4, 8, 16)
+JUDGED = AGES[-1]
+_LONGER = 1.2  # times a default solve: enough to show which is faster
 _FORMS = ("MX", "MX, asinh")  # the graph that does best on age groups
 
 
@@ -25,10 +26,8 @@ def measure(bench: Bench) -> Findings:
     judged = None
     for ages in () if bench.quick else AGES:
         case = Case(f"vaccines for {ages} ages", allocation(ages), math.nan)
-        runs.append(run := bench.default(case))
-        if ages <= JUDGED:
-            judged = run  # one that is stopped stands for the larger ones
-        if run.timing.stopped:
+        runs.append(judged := bench.default(case))
+        if judged.timing.stopped:  # it stands for the larger ones
             break
     found = _judged(bench, judged) if judged else Findings({})
     notes = [f"One default solve of each, stopped at {PATIENCE:g} s.", *found.notes]
@@ -48,7 +47,7 @@ def _judged(bench: Bench, default: Run) -> Findings:
     title = f"{name}: a default solve, over CasADi"
     if not (optimal and "casadi" in bench.peers):
         return Findings({}, [peak, target(title, math.nan, "at most", 1, optimal)])
-    ours, theirs = against_casadi(bench, default, _FORMS, default.seconds)
+    ours, theirs = against_casadi(bench, default, _FORMS, _LONGER * default.seconds)
     stopped = theirs.timing.stopped
     same = f"{name}: on that mesh, over CasADi"
     casadi = theirs.timing.trouble if stopped else described(theirs)

@@ -5,17 +5,23 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+import numpy as np
+
+import dtoc
 from benchmarks.bench import METHODS, SHOOTING, Bench, Run, best
 from benchmarks.cases import NO_TABLES, Case, age_beds, five_models, regraded
 from benchmarks.findings import Findings, Row, shown, target
 from benchmarks.peers import setups
 from benchmarks.sections.head_to_head import described
+from dtoc.numerics.resolution import own_rates
 from dtoc.problem import model_of
+from dtoc.solution.result import trajectory_of
 
 INTERVALS, STEPS = (12, 18, 25, 35, 50, 70, 100, 200), 2  # the rungs, and the steps in an interval
 HELD_STEPS = (2, 3, 4, 6, 8, 12)  # the rungs where each period of a held control is an interval
 _MAPPED, _EXPANDED = ("MX", "MX, asinh"), ("SX", "SX, asinh")
-_BEDS_CAP = 120.0
+_BEDS_CAP = 60.0
+_UNSTABLE = 100  # decay times in one step, where RK4 bears 2.8: no rung is then tried
 
 
 def measure(bench: Bench) -> Findings:
@@ -33,6 +39,9 @@ def measure(bench: Bench) -> Findings:
             large = case is beds
             runs = climb(bench, case, peer, patience if large else bench.cap, expand=not large)
             details += [run.row(SHOOTING[peer]) for run in runs]
+            if not runs:
+                row[SHOOTING[peer]] = "unstable on every rung"
+                continue
             theirs = runs[-1]
             bound = theirs.timing.stopped and large
             share = ours.seconds / theirs.seconds if theirs.right or bound else math.nan
@@ -63,6 +72,8 @@ def climb(bench: Bench, case: Case, peer: str, cap: float, expand: bool = True) 
         rungs = [(periods, steps) for steps in HELD_STEPS]
     else:
         rungs = [(regraded(bench.mesh(case), count), STEPS) for count in INTERVALS]
+    if _decays(case, rungs[-1][0]) > _UNSTABLE * rungs[-1][1]:
+        return []
     for mesh, steps in rungs:
         setup = replace(setups.tuned(case.problem, mesh), steps=steps)
         run = bench.race(case, peer, setup, cap, _MAPPED)
@@ -73,6 +84,13 @@ def climb(bench: Bench, case: Case, peer: str, cap: float, expand: bool = True) 
         if run.right or (held and run.timing.stopped):
             break
     return runs
+
+
+def _decays(case: Case, mesh: tuple[float, ...]) -> float:
+    """The most decay times of a state in an interval, with no control."""
+    run, edges = trajectory_of(dtoc.simulate(case.problem)), np.array(mesh)
+    rates = run.at(own_rates(run.model), edges[:-1] + np.diff(edges) / 2)
+    return float((-rates * np.diff(edges)).max())
 
 
 def _outcome(runs: list[Run]) -> str:

@@ -20,6 +20,12 @@ from dtoc.problem import Model
 from dtoc.settings import Progress, Settings
 
 
+def default_options(model: Model) -> dict[str, Any]:
+    """A step goes unchecked by its residual, unless a singular arc could lead it astray."""
+    unchecked = "no" if linear_controls(model).any() else "yes"
+    return tuning.OPTIONS | {"fast_step_computation": unchecked}
+
+
 @dataclass
 class Runs:
     settings: Settings
@@ -44,14 +50,12 @@ class Runs:
         self, model: Model, mesh: Mesh, guess: Guess, nominal: Nominal, options: Mapping[str, Any]
     ) -> Iterate:
         """One run of Ipopt. The user's options override `options`, and those the defaults."""
-        options, linear = tuning.OPTIONS | dict(options), linear_controls(model).any()
+        options, linear = default_options(model) | dict(options), linear_controls(model).any()
         if guess.multipliers is not None:
             options |= tuning.WARM
             # Mehrotra's rule saves iterations, but loses its way on singular and boundary arcs.
             if not (linear or any(map(model.holds_a_state, path_rows(model)))):
                 options["mu_oracle"] = "probing"
-        if not linear:  # there, an unchecked step goes astray on singular arcs
-            options.setdefault("fast_step_computation", "yes")
         # A warm start stays put, unless a singular arc lets it drift.
         logarithmic = guess.multipliers is None or bool(linear)
         options |= self.settings.options

@@ -82,7 +82,7 @@ class Growing(Scripted):
 
 @pytest.mark.parametrize(
     ("stopped_at", "sizes", "results"),
-    [(None, 4, ["met"] * 3), (32, 4, ["met"] * 3), (8, 2, ["missed"] * 2)],
+    [(None, 3, ["met"] * 3), (16, 3, ["missed"] * 2), (8, 2, ["missed"] * 2)],
 )
 def test_allocations_grow_until_one_is_stopped(monkeypatch, stopped_at, sizes, results):
     monkeypatch.setattr(head_to_head.setups, "tuned", lambda problem, mesh: None)
@@ -93,5 +93,5 @@ def test_allocations_grow_until_one_is_stopped(monkeypatch, stopped_at, sizes, r
     found = growth.measure(bench)
     assert len(found.tables["growth"]) == sizes
     assert [row["result"].partition(":")[0] for row in found.targets] == results
-    if sizes == 4:
-        assert [row["measured"] for row in found.targets] == [1.5, "below 0.5", "below 0.167"]
+    if stopped_at is None:
+        assert [row["measured"] for row in found.targets] == [1.5, "below 0.833", "below 0.278"]
