@@ -62,14 +62,12 @@ def measure(bench: Bench) -> Findings:
     )
 
 
-def against_casadi(
-    bench: Bench, default: Run, forms: Sequence[str], at_least: float = 0.0
-) -> tuple[Run, Run]:
-    """dtoc and CasADi, cold on the mesh of a `default` solve. CasADi has `at_least` seconds."""
+def against_casadi(bench: Bench, default: Run, forms: Sequence[str]) -> tuple[Run, Run]:
+    """dtoc and CasADi, cold on the mesh of a `default` solve."""
     # No optimum is on record, so both must agree with the one that dtoc has certified.
     case, mesh = replace(default.case, optimum=default.answer.objective), default.answer.mesh
     ours, setup = bench.solve(case, mesh=mesh), setups.tuned(case.problem, mesh)
-    cap = max(bench.cap, _WAIT * ours.seconds, at_least)
+    cap = max(bench.cap, _WAIT * ours.seconds)
     return ours, bench.race(case, "casadi", setup, cap, forms)
 
 

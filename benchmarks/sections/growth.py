@@ -9,7 +9,8 @@ from benchmarks.bench import METHODS, PATIENCE, Bench, Run
 from benchmarks.cases import Case
 from benchmarks.findings import Findings, Row, target
 from benchmarks.growing import allocation, uncertain
-from benchmarks.sections.age import against_casadi, ratio_to
+from benchmarks.peers import setups
+from benchmarks.sections.age import ratio_to
 from benchmarks.sections.head_to_head import described
 
 SCENARIOS, AGES = (5, 10, 20, 50), (4, 8, 16)
@@ -47,17 +48,14 @@ def _judged(bench: Bench, default: Run) -> Findings:
     title = f"{name}: a default solve, over CasADi"
     if not (optimal and "casadi" in bench.peers):
         return Findings({}, [peak, target(title, math.nan, "at most", 1, optimal)])
-    ours, theirs = against_casadi(bench, default, _FORMS, _LONGER * default.seconds)
+    case = replace(default.case, optimum=default.answer.objective)
+    setup, cap = setups.tuned(case.problem, default.answer.mesh), _LONGER * default.seconds
+    theirs = bench.race(case, "casadi", setup, max(bench.cap, cap), _FORMS)
     stopped = theirs.timing.stopped
-    same = f"{name}: on that mesh, over CasADi"
     casadi = theirs.timing.trouble if stopped else described(theirs)
     return Findings(
         tables={},
-        targets=[
-            peak,
-            target(title, ratio_to(default, theirs), "at most", 1, bound=stopped),
-            target(same, ratio_to(ours, theirs), "at most", 1, ours.right, stopped),
-        ],
-        details={"growth_runs": [ours.row(METHODS["direct"]), theirs.row("CasADi")]},
-        notes=[f"On the mesh of {JUDGED} ages, dtoc: {described(ours)}; CasADi: {casadi}."],
+        targets=[peak, target(title, ratio_to(default, theirs), "at most", 1, bound=stopped)],
+        details={"growth_runs": [default.row(METHODS["direct"]), theirs.row("CasADi")]},
+        notes=[f"CasADi, on the final mesh of {JUDGED} ages: {casadi}."],
     )

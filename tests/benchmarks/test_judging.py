@@ -66,7 +66,7 @@ def test_the_ratio_is_to_the_fastest_peer_that_is_right(monkeypatch):
 
 
 class Growing(Scripted):
-    """A default solve takes 30 s, one on its mesh 10 s, and CasADi never ends."""
+    """A default solve takes 30 s, and CasADi never ends."""
 
     stopped_at = None
 
@@ -74,7 +74,7 @@ class Growing(Scripted):
         if case.problem == self.stopped_at:
             return Run(case, Timing(300, stopped=True))
         answer = Answer(True, "optimal", 1.0, mesh=(0, 1))
-        return Run(case, Timing(10 if settings else 30, answer, peak=1500))
+        return Run(case, Timing(30, answer, peak=1500))
 
     def peer(self, case, peer, setup, form, cap):
         return Run(case, Timing(cap, stopped=True))
@@ -82,7 +82,7 @@ class Growing(Scripted):
 
 @pytest.mark.parametrize(
     ("stopped_at", "sizes", "results"),
-    [(None, 3, ["met"] * 3), (16, 3, ["missed"] * 2), (8, 2, ["missed"] * 2)],
+    [(None, 3, ["met"] * 2), (16, 3, ["missed"] * 2), (8, 2, ["missed"] * 2)],
 )
 def test_allocations_grow_until_one_is_stopped(monkeypatch, stopped_at, sizes, results):
     monkeypatch.setattr(head_to_head.setups, "tuned", lambda problem, mesh: None)
@@ -94,4 +94,4 @@ def test_allocations_grow_until_one_is_stopped(monkeypatch, stopped_at, sizes, r
     assert len(found.tables["growth"]) == sizes
     assert [row["result"].partition(":")[0] for row in found.targets] == results
     if stopped_at is None:
-        assert [row["measured"] for row in found.targets] == [1.5, "below 0.833", "below 0.278"]
+        assert [row["measured"] for row in found.targets] == [1.5, "below 0.833"]
