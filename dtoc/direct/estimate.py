@@ -180,20 +180,37 @@ def _constraint_indicators(
     }
 
 
-def refined(
-    mesh: Mesh, indicators: dict[str, Indicator], aims: Mapping[str, float], corners: Array
-) -> Mesh:
-    """A mesh on which each indicator should fall below its aim, or 1.
-
-    `corners` are times at which a control meets a bound; an element to be cut is cut there.
-    """
+def needed_parts(
+    mesh: Mesh, indicators: Mapping[str, Indicator], aims: Mapping[str, float], share: float = 1
+) -> Array:
+    """The parts of each element for each indicator to fall below a `share` of its aim, or of 1."""
     parts = np.ones(mesh.size)
     for name, indicator in indicators.items():
-        aim = aims.get(name, 1)
+        aim = share * aims.get(name, 1)
         if indicator.level > tuning.REFINE_ABOVE * aim and np.isfinite(indicator.order):
             parts = np.maximum(parts, indicator.parts(tuning.REFINE_TO * aim))
     parts[mesh.widths < tuning.SHORTEST * mesh.edges[-1] * tuning.MAX_PARTS] = 1
-    parts = np.clip(parts, 1, tuning.MAX_PARTS).astype(int)
+    return np.clip(parts, 1, tuning.MAX_PARTS).astype(int)
+
+
+def ample_parts(
+    mesh: Mesh, indicators: Mapping[str, Indicator], aims: Mapping[str, float]
+) -> Array:
+    """More than are needed, while that adds few elements: they cost less than another round."""
+    parts = needed_parts(mesh, indicators, aims)
+    most = (1 + tuning.SPARE) * parts.sum() if (parts > 1).any() else 0
+    for share in tuning.LOWER_AIMS:
+        if (more := needed_parts(mesh, indicators, aims, share)).sum() > most:
+            break
+        parts = more
+    return parts
+
+
+def refined(mesh: Mesh, parts: Array, corners: Array) -> Mesh:
+    """`mesh` with each element in `parts`.
+
+    `corners` are times at which a control meets a bound; an element to be cut is cut there.
+    """
     edges = subdivide(mesh.edges, parts)
     movable = ~np.isin(edges, mesh.edges)
     for corner in corners:

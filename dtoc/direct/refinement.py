@@ -8,11 +8,11 @@ import numpy as np
 from dtoc.direct import tuning
 from dtoc.direct.costates import joined
 from dtoc.direct.curves import Iterate, Nominal
-from dtoc.direct.estimate import Indicator, estimate, refined
+from dtoc.direct.estimate import Indicator, ample_parts, estimate, needed_parts, refined
 from dtoc.direct.idle import idle_optimum
 from dtoc.direct.mesh import Mesh
 from dtoc.direct.policy import collocated
-from dtoc.direct.rationing import pointwise
+from dtoc.direct.rationing import pointwise, rations
 from dtoc.direct.settling import Settling
 from dtoc.direct.switching import switched_mesh, switching_controls
 from dtoc.frozen import FrozenDict
@@ -156,7 +156,10 @@ class Refinement(Settling):
             positive = self.nominal.positive & (pressed < tuning.GUARD_ROUNDS)
             self.nominal = replace(self.nominal, positive=positive)
             corners = [arc.start for arcs in control_arcs(hamiltonian).values() for arc in arcs[1:]]
-            mesh = refined(iterate.mesh, indicators, aims, np.array(corners))
+            # Steps on a singular arc take more iterations the shorter they are.
+            steps = self.switching and not rations(self.model, iterate.mesh)
+            parts = (needed_parts if steps else ample_parts)(iterate.mesh, indicators, aims)
+            mesh = refined(iterate.mesh, parts, np.array(corners))
             same = mesh.size == iterate.mesh.size and levels["damping"] <= aims.get("damping", 1)
             if same or mesh.points.size > tuning.MAX_POINTS:
                 break
@@ -214,7 +217,7 @@ def _excess(levels: Mapping[str, float], aims: Mapping[str, float]) -> float:
 def _needed(mesh: Mesh, indicators: Mapping[str, Indicator], aims: Mapping[str, float]) -> Array:
     """As shares of the horizon, the edges that errors other than the controls' ask for."""
     of_states = {name: each for name, each in indicators.items() if name != "controls"}
-    edges = refined(mesh, of_states, aims, np.empty(0)).edges
+    edges = refined(mesh, needed_parts(mesh, of_states, aims), np.empty(0)).edges
     cut = ~np.isin(edges, mesh.edges)
     return edges[cut | np.roll(cut, 1) | np.roll(cut, -1)] / edges[-1]
 

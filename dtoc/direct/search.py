@@ -9,6 +9,7 @@ import numpy as np
 from dtoc.direct import tuning
 from dtoc.direct.attempts import Attempts
 from dtoc.direct.feasibility import Infeasibility, examine
+from dtoc.direct.rationing import rations
 from dtoc.direct.recovery import recoveries
 from dtoc.direct.refinement import Attempt
 from dtoc.direct.resuming import replayed
@@ -77,7 +78,8 @@ def _from_cheapest(attempts: Attempts, found: Attempt) -> list[Attempt]:
     model, starts = attempts.model, attempts.starts
     cheapest = min(starts, key=lambda start: model.sense * start.objective)
     on_states = [c for c in model.path_constraints if model.holds_a_state(c.excess)]
-    breaks = any(cheapest.violations[constraint.name] > 0 for constraint in on_states)
+    supplies = rations(model, found.iterate.mesh)  # these only cap the controls
+    breaks = any(cheapest.violations[c.name] > 0 for c in on_states if c not in supplies)
     dearer = model.sense * (cheapest.objective - found.objective) > 0
     if cheapest is starts[0] or not breaks or dearer:
         return []
