@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from benchmarks.bench import METHODS, PATIENCE, Bench, Run
+from benchmarks.bench import METHODS, Bench, Run
 from benchmarks.cases import Case
 from benchmarks.findings import Findings, Row, target
 from benchmarks.growing import allocation, uncertain
@@ -13,25 +13,27 @@ from benchmarks.peers import setups
 from benchmarks.sections.age import ratio_to
 from benchmarks.sections.head_to_head import described
 
-SCENARIOS, AGES = (5, 10, 20, 50), (4, 8, 16)
-JUDGED = AGES[-1]
+SCENARIOS, AGES = (5, 10, 20, 50), (4, 8, 16, 32)
+JUDGED = 16  # ages
+_PATIENCE = 1500.0  # seconds: each doubling of the ages takes about ten times as long
 _LONGER = 1.2  # times a default solve: enough to show which is faster
 _FORMS = ("MX", "MX, asinh")  # the graph that does best on age groups
 
 
 def measure(bench: Bench) -> Findings:
     runs = [
-        bench.solve(Case(f"{count} scenarios", uncertain(count), math.nan))
+        bench.solve(Case(f"{count} scenarios", uncertain(count), math.nan), cap=_PATIENCE)
         for count in SCENARIOS[: 1 if bench.quick else None]
     ]
     judged = None
     for ages in () if bench.quick else AGES:
         case = Case(f"vaccines for {ages} ages", allocation(ages), math.nan)
-        runs.append(judged := bench.default(case))
-        if judged.timing.stopped:  # it stands for the larger ones
+        runs.append(run := bench.solve(case, cap=_PATIENCE))
+        judged = run if ages <= JUDGED else judged
+        if run.timing.stopped:  # it stands for the larger ones
             break
     found = _judged(bench, judged) if judged else Findings({})
-    notes = [f"One default solve of each, stopped at {PATIENCE:g} s.", *found.notes]
+    notes = [f"One default solve of each, stopped at {_PATIENCE:g} s.", *found.notes]
     return replace(found, tables={"growth": [_row(run) for run in runs]}, notes=notes)
 
 

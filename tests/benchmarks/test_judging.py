@@ -82,7 +82,7 @@ class Growing(Scripted):
 
 @pytest.mark.parametrize(
     ("stopped_at", "sizes", "results"),
-    [(None, 3, ["met"] * 2), (16, 3, ["missed"] * 2), (8, 2, ["missed"] * 2)],
+    [(None, 4, ["met"] * 2), (32, 4, ["met"] * 2), (16, 3, ["missed"] * 2), (8, 2, ["missed"] * 2)],
 )
 def test_allocations_grow_until_one_is_stopped(monkeypatch, stopped_at, sizes, results):
     monkeypatch.setattr(head_to_head.setups, "tuned", lambda problem, mesh: None)
