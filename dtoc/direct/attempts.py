@@ -15,7 +15,7 @@ from dtoc.direct.rationing import pointwise
 from dtoc.direct.refinement import Attempt, Refinement
 from dtoc.direct.resuming import warm_start
 from dtoc.direct.runs import Runs
-from dtoc.direct.start import constant_starts, frozen_start, guess_from, perturbed
+from dtoc.direct.start import constant_starts, frozen_start, guess_from, improved, perturbed
 from dtoc.frozen import FrozenDict
 from dtoc.numerics.piecewise import subdivide
 from dtoc.numerics.trajectory import Trajectory
@@ -45,6 +45,14 @@ class Attempts:
     @cached_property
     def starts(self) -> list[Trajectory]:
         return self.simulated or [frozen_start(self.model)]
+
+    @cached_property
+    def better_start(self) -> Trajectory | None:
+        """A constant policy with an effort of its own for each control, if that is a better one."""
+        if (start := improved(self.starts[0])) is self.starts[0]:
+            return None
+        self.runs.replayed.append(start)
+        return start
 
     @cached_property
     def nominal(self) -> Nominal:

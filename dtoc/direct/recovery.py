@@ -13,7 +13,6 @@ from dtoc.direct import tuning
 from dtoc.direct.attempts import Attempts
 from dtoc.direct.chattering import mixture
 from dtoc.direct.refinement import Attempt, Refinement
-from dtoc.direct.start import improved
 
 
 def mixed_controls(attempts: Attempts) -> Iterator[Attempt]:
@@ -38,10 +37,9 @@ def mixed_controls(attempts: Attempts) -> Iterator[Attempt]:
 
 
 def better_start(attempts: Attempts) -> Iterator[Attempt]:
-    """A constant policy with an effort of its own for each control, if that is a better one."""
-    if (start := improved(attempts.starts[0])) is not attempts.starts[0]:
-        attempts.runs.replayed.append(start)
-        yield attempts.cold(start)
+    """A start with an effort of its own for each control."""
+    if attempts.better_start:
+        yield attempts.cold(attempts.better_start)
 
 
 def constant_controls(attempts: Attempts) -> Iterator[Attempt]:

@@ -131,6 +131,7 @@ class Refinement(Settling):
         """Refine until each estimate is below its aim, or 1. Gives the iterate and estimates."""
         levels, pressed = {"objective": np.inf}, np.zeros(len(self.model.states))
         history: list[float] = []
+        scales: list[float] = []
         leaps = np.inf
         while not iterate.failure:
             own = collocated(self.model, iterate, tol)
@@ -144,13 +145,14 @@ class Refinement(Settling):
                 self.needed.append(_needed(iterate.mesh, indicators, aims))
             aims = self.eased(aims) if tol == self.tol else aims
             history.append(_excess(levels, aims))
+            scales.append(iterate.scale)
             pressed = (pressed + 1) * iterate.guarded.any(axis=1)
             spurious = pressed.max() > 1 and (
                 levels["objective"] * tol > tuning.GROSS or not self.borne_out(iterate, own)
             )
             # A saddle stays one on any mesh; a leap across an element that holds a switch does not.
             saddle, leaps = levels["leaps"] > max(leaps / 2, SWITCH_ALLOWANCE), levels["leaps"]
-            hopeless = spurious or saddle or _stalled(history, tol) or self.runs.exhausted
+            hopeless = spurious or saddle or _stalled(history, scales, tol) or self.runs.exhausted
             if history[-1] <= 1 or len(history) > rounds or hopeless:
                 break
             positive = self.nominal.positive & (pressed < tuning.GUARD_ROUNDS)
@@ -222,12 +224,20 @@ def _needed(mesh: Mesh, indicators: Mapping[str, Indicator], aims: Mapping[str, 
     return edges[cut | np.roll(cut, 1) | np.roll(cut, -1)] / edges[-1]
 
 
-def _stalled(history: list[float], tol: float) -> bool:
-    """Whether the estimates have hardly fallen in some rounds, or in one while they are gross."""
-    (rounds, share), gross = tuning.STALL, history[-1] * tol > tuning.GROSS
-    if gross and len(history) > 1 and history[-1] > history[-2] / tuning.GROSS_FALL:
-        return True
-    return len(history) > rounds and history[-1] > share * history[-1 - rounds]
+def _stalled(history: list[float], scales: list[float], tol: float) -> bool:
+    """Whether the estimates have hardly fallen in some rounds, or in one while they are gross.
+
+    Their `scales` count too: as the mesh closes in on a thin layer, cost and error fall together.
+    """
+
+    def stayed(rounds: int, share: float) -> bool:
+        if len(history) <= rounds:
+            return False
+        shrunk = np.fmin(np.divide(scales[-1], scales[-1 - rounds]), 1)
+        return bool(history[-1] * shrunk > share * history[-1 - rounds])
+
+    gross = history[-1] * tol > tuning.GROSS
+    return (gross and stayed(1, 1 / tuning.GROSS_FALL)) or stayed(*tuning.STALL)
 
 
 def _shortfall(verdict: Verdict) -> float:

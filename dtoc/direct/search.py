@@ -40,9 +40,11 @@ def _from_cold(attempts: Attempts, start: Solution | None) -> list[Attempt] | In
     if not (found[0].passed or runs.exhausted or final or _diverged(first)):
         if not any(each.violation <= settings.tol for each in runs.replayed):
             finding = examine(model, attempts.nominal, runs, attempts.starts)
-            if isinstance(finding, Infeasibility):
+            if not isinstance(finding, Infeasibility):
+                attempts.nearly_feasible += [finding] if finding else []
+            # That search is local, and sees nothing where a limit has no slope.
+            elif not (attempts.better_start and attempts.better_start.violation <= settings.tol):
                 return finding
-            attempts.nearly_feasible += [finding] if finding else []
         for attempt in recoveries(attempts):
             found.append(_unbeaten(attempts, attempt))
             if found[-1].passed or runs.exhausted:

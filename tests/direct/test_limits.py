@@ -259,6 +259,7 @@ def test_a_saddle_is_not_called_optimal():
     ("minimize", "control", "horizon", "objective"),
     [
         ("integral((x - 1)^2 + u^2)", {}, 1e6, 1),  # doing nothing costs a million times more
+        ("integral((x - 1)^2 + u^2)", {}, 1e8, 1),
         ("final((x - 1)^2)", {"min": -2, "max": 2}, 1, 0),
         ("integral(u - 2*(1 - t)*sqrt(u))", {"min": 0, "max": 2}, 1, -1 / 3),
         ("integral((u - exp(-((t - 200)/0.5)^2))^2 + u^2)", {}, 365, math.sqrt(math.pi / 32)),

@@ -8,7 +8,7 @@ import pytest
 import dtoc
 from benchmarks.closed_forms import log_kill
 from dtoc.direct import tuning
-from tests.reference import LITERATURE, with_rates_moved
+from tests.reference import LITERATURE
 
 pytestmark = pytest.mark.slow
 
@@ -33,8 +33,16 @@ def test_mixed_controls_move_a_concave_cost_off_the_wrong_bound():
     assert [arc.kind for arc in solution.arcs["u"]] == ["min", "max"]
 
 
-def test_a_better_start_for_eleven_controls():
-    recovered(with_rates_moved("resources", "5", seed=31), "better_start")
+def test_a_better_start_for_a_target_that_equal_efforts_all_miss():
+    problem = dtoc.Problem(
+        horizon=1,
+        minimize="integral(sqrt(100 + u^2 + v^2))",
+        states={"x": {"initial": 0, "rate": "u"}, "y": {"initial": 0, "rate": "v"}},
+        controls={name: {"min": -5, "max": 5} for name in "uv"},
+        constraints={"near": "exp(-10*((final(x) - 4.9)^2 + final(y)^2)) >= 0.5"},
+    )
+    optimum = math.hypot(10, 4.9 - math.sqrt(math.log(2) / 10))
+    assert recovered(problem, "better_start").objective == pytest.approx(optimum, rel=1e-5)
 
 
 def test_constant_controls_for_a_tumour_that_falls_by_many_decades():
