@@ -21,7 +21,7 @@ from dtoc.numerics.piecewise import subdivide
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Model
 from dtoc.settings import Settings
-from dtoc.solution.result import Solution, trajectory_of
+from dtoc.solution.result import Solution
 
 Sweep = Callable[[], Solution | None]
 """Solves the same problem by the indirect method, for a start."""
@@ -90,9 +90,8 @@ class Attempts:
         model, settings, kept = self.model, self.runs.settings, solution._warm_start
         if (warm := warm_start(model, solution, settings.degree)) is None:
             return None
-        (mesh, guess), known = warm, trajectory_of(solution)
-        own = known if model.shown is None else guess
-        trajectory = Trajectory(model, own.states, own.controls)
+        mesh, guess = warm
+        trajectory = Trajectory(model, guess.states, guess.controls)
         nominal = Nominal(**kept.nominal) if kept else nominal_values(model, [trajectory])
         if settings.fixed_mesh:
             mesh = first_mesh(trajectory, nominal, settings)

@@ -35,14 +35,11 @@ class Core:
 
     def narrowed(self, guess: Guess, nominal: Nominal) -> tuple[Guess, Nominal]:
         if (given := guess.multipliers) is not None:
-            given = replace(given, costates=self._rows(given.costates))
+            given = replace(given, costates=given.costates.rows(self.kept))
         return (
-            replace(guess, states=self._rows(guess.states), multipliers=given),
+            replace(guess, states=guess.states.rows(self.kept), multipliers=given),
             replace(nominal, positive=nominal.positive[self.kept], sizes=nominal.sizes[self.kept]),
         )
-
-    def _rows(self, curve: Piecewise) -> Piecewise:
-        return Piecewise(curve.edges, curve.coefficients[self.kept])
 
     def widened(self, iterate: Iterate) -> Iterate:
         """With every state. One that is left out has one step of Picard's iteration.

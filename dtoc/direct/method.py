@@ -79,7 +79,7 @@ def _solved(
 ) -> Solution:
     settings, attempts = runs.settings, Attempts(model, runs, sweep)
     with np.errstate(all="ignore"):  # a wild iterate is judged by its certificate
-        if policy is not None and (run := simulated(model, padded(policy, len(model.u)))):
+        if policy is not None and (run := simulated(model, policy.padded(len(model.u)))):
             attempts.simulated = [run]
             runs.replayed.append(run)
         found = search(attempts, start)
@@ -98,12 +98,6 @@ def _solved(
         optima = tuple(replace(each, settings=settings.to_dict()) for each in solutions)
         return replace(solutions[0], local_optima=optima)
     return solutions[0]
-
-
-def padded(policy: Piecewise, rows: int) -> Piecewise:
-    """With 0 for each control that a smooth form adds."""
-    missing = rows - len(policy.coefficients)
-    return Piecewise(policy.edges, np.pad(policy.coefficients, ((0, missing), (0, 0), (0, 0))))
 
 
 def _effort(runs: Runs, **statistics: float) -> dict[str, Any]:

@@ -50,4 +50,4 @@ def with_share(controls: Piecewise, share: float) -> Piecewise:
 
 
 def without_share(controls: Piecewise) -> Piecewise:
-    return Piecewise(controls.edges, controls.coefficients[:-1])
+    return controls.rows(slice(-1))

@@ -10,7 +10,7 @@ from dtoc.direct.layout import switching
 from dtoc.direct.mesh import Mesh
 from dtoc.direct.start import simulated
 from dtoc.numerics.optimality import Multipliers, peaks_of
-from dtoc.numerics.piecewise import Piecewise, merge_edges
+from dtoc.numerics.piecewise import merge_edges
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Model, model_of, presolved
 from dtoc.settings import DEGREE
@@ -70,11 +70,8 @@ def replayed(model: Model, solution: Solution) -> Trajectory | None:
         before = presolved(model_of(solution.problem))
         if solution._warm_start is None or before.u != (model.exact or model).u:
             return None
-        policy = solution._warm_start.controls
-        rows = np.zeros((len(model.u), *policy.coefficients.shape[1:]))
-        rows[: len(before.u)] = policy.coefficients[: len(before.u)]
-        policy = Piecewise(policy.edges, rows)
+        policy = solution._warm_start.controls.rows(slice(len(before.u))).padded(len(model.u))
     tf = float(np.clip(policy.edges[-1], model.horizon.lower, model.horizon.upper))
-    policy = Piecewise(policy.edges * (tf / policy.edges[-1]), policy.coefficients)
+    policy = policy.stretched(tf)
     edges = merge_edges(model.breakpoints(tf), policy.edges, closest=tuning.SAME_TIME)
     return simulated(model, policy.on_edges(edges).clipped(*model.control_bounds(edges)))

@@ -11,7 +11,7 @@ from dtoc.direct.start import constant_starts, frozen_start
 from dtoc.numerics.arcs import binding_times
 from dtoc.numerics.certificate import CONSTRAINT_ALLOWANCE, replay_rtol
 from dtoc.numerics.integration import IntegrationError, integrate
-from dtoc.numerics.piecewise import Piecewise, gauss, spread
+from dtoc.numerics.piecewise import gauss, spread
 from dtoc.numerics.resolution import objective_scale
 from dtoc.numerics.trajectory import Trajectory
 from dtoc.problem import Model
@@ -140,8 +140,7 @@ def _priced_slack(model: Model, found: Solution, run: Trajectory) -> float:
 
 def _judged(model: Model, smooth: Model, found: Solution, tol: float) -> Solution:
     """`found` with the figures of its policy in the exact `model`, and judged by those."""
-    policy = curves_of(found)["controls"]
-    policy = Piecewise(policy.edges, policy.coefficients[: len(model.controls)])
+    policy = curves_of(found)["controls"].rows(slice(len(model.controls)))
     try:
         replay = integrate(model, policy, replay_rtol(tol))
     except IntegrationError as error:

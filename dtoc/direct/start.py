@@ -28,9 +28,7 @@ def _followed(model: Model, policy: Piecewise) -> Trajectory | None:
     """The run of the exact model, with what stands in for each corner set to match it."""
     assert model.exact is not None
     count, points = len(model.exact.controls), gauss(9)[0]
-    if (
-        run := rough_run(model.exact, Piecewise(policy.edges, policy.coefficients[:count]))
-    ) is None:
+    if (run := rough_run(model.exact, policy.rows(slice(count)))) is None:
         return None
     paths = [*model.exact.u, *(control.follows or ZERO for control in model.controls[count:])]
     controls = Piecewise.through(run.edges, points, run.sample(paths, points))

@@ -122,7 +122,7 @@ def _first_run(model: Model, start: Piecewise | None) -> tuple[Trajectory, float
     levels = {tuple(lower + share * (upper - lower)) for share in (0.0, 0.1, 0.5, 1.0)}
     policies = [constant_policy(model, np.array(level), tf) for level in sorted(levels)]
     if start is not None:
-        policies = [Piecewise(start.edges * (tf / start.edges[-1]), start.coefficients)]
+        policies = [start.stretched(tf)]
     runs, failure = [], "the objective is not a finite number"
     for policy in policies:
         try:

@@ -109,6 +109,18 @@ class Piecewise:
         fractions = gauss(self.coefficients.shape[-1])[0]
         return Piecewise.through(edges, fractions, self(spread(edges, fractions)))
 
+    def rows(self, chosen: slice | list[int] | Array) -> Piecewise:
+        return Piecewise(self.edges, self.coefficients[chosen])
+
+    def padded(self, count: int) -> Piecewise:
+        """With rows of 0 to make `count` in all, as for the controls that a smooth form adds."""
+        missing = count - len(self.coefficients)
+        return Piecewise(self.edges, np.pad(self.coefficients, ((0, missing), (0, 0), (0, 0))))
+
+    def stretched(self, tf: float) -> Piecewise:
+        """The same shapes, over a horizon that ends at `tf`."""
+        return Piecewise(self.edges * (tf / self.edges[-1]), self.coefficients)
+
     def scaled(self, factors: Any) -> Piecewise:
         """Each row times its factor."""
         return Piecewise(self.edges, self.coefficients * np.reshape(factors, (-1, 1, 1)))

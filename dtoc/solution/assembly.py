@@ -10,7 +10,6 @@ import numpy as np
 from dtoc.numerics.arcs import binding_times, control_arcs
 from dtoc.numerics.certificate import CONSTRAINT_ALLOWANCE, Verdict, replay_rtol
 from dtoc.numerics.integration import IntegrationError, integrate
-from dtoc.numerics.piecewise import Piecewise
 from dtoc.numerics.resolution import least_cost
 from dtoc.numerics.shape import remarks
 from dtoc.numerics.trajectory import Trajectory
@@ -129,7 +128,7 @@ def _with_multipliers(problem: Problem, verdict: Verdict, **fields: Any) -> Solu
         for c in model.constraints
     }
     on_path = [factors[c.name] for c in model.path_constraints]
-    prices = Piecewise(density.edges, density.coefficients[: len(on_path)]).scaled(on_path)
+    prices = density.rows(slice(len(on_path))).scaled(on_path)
     once = multipliers.totals * np.array([factors[c.name] for c in model.total_constraints])
     names = [c.name for c in (*model.path_constraints, *model.total_constraints)]
     totals = dict(zip(names, (np.append(prices.integral(), once) + 0.0).tolist(), strict=True))

@@ -33,7 +33,7 @@ def restored(solution: Solution, model: Model) -> Solution:
     rows = dict.fromkeys(("states", "costates"), len(stated.states))
     for key, count in (rows | {"prices": len(stated.path_constraints)}).items():
         if key in curves:
-            curves[key] = Piecewise(curves[key].edges, curves[key].coefficients[:count])
+            curves[key] = curves[key].rows(slice(count))
     chosen = dict(zip(model.u, own.controls(0.0).tolist(), strict=True)) | model.values
     arcs = {
         c.name: _arcs(stated, c, controls, k)

@@ -30,12 +30,12 @@ def unstacked(
     """`solution`, whose curves are those of the extensive form `stacked`, as its user sees it."""
     problem, curves = solution.problem, curves_of(solution)
     nominal = rewritten(model_of(plain := certain(problem)))
-    policy = _rows(curves["controls"], range(len(nominal.u)))
+    policy = curves["controls"].rows(slice(len(nominal.u)))
     runs = []
     for index, scenario in enumerate(scenarios_of(problem)):
         form = rewritten(model_of(scenario))
         own = {
-            key: _rows(curves[key], _places(getattr(form, part), getattr(stacked, part), index))
+            key: curves[key].rows(_places(getattr(form, part), getattr(stacked, part), index))
             for key, part in _ROWS.items()
             if key in curves
         }
@@ -126,10 +126,6 @@ def gathered(nominal: Solution, runs: Sequence[Solution]) -> Solution:
         violations={name: max(run.violations[name] for run in runs) for name in names},
         _scenarios=tuple(map(Scenario, uncertainty.scenarios, weights.tolist(), runs)),
     )
-
-
-def _rows(curve: Piecewise, rows: Sequence[int]) -> Piecewise:
-    return Piecewise(curve.edges, curve.coefficients[list(rows)])
 
 
 def _places(stated: Sequence[Any], stacked: Sequence[Any], index: int) -> list[int]:

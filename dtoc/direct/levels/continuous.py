@@ -15,7 +15,6 @@ from dtoc.direct.levels.polishing import polished
 from dtoc.direct.levels.rounding import rounded
 from dtoc.direct.levels.search import penalised, searched, spread_of, unlike
 from dtoc.direct.levels.verdicts import arcs_of, replayed, unmet
-from dtoc.direct.method import padded
 from dtoc.direct.start import simulated
 from dtoc.direct.tuning import LIFTED_TOLS
 from dtoc.numerics.certificate import CONSTRAINT_ALLOWANCE
@@ -90,7 +89,7 @@ def _optimum(job: Job, plans: Plans, policy: Piecewise) -> Solution:
     model = job.model
     # Once time is stretched, it no longer shows which corners the optimum presses against.
     form = lifted(model) if plans.timed else model
-    run = form is not model and not kinks_of(form) and simulated(form, padded(policy, len(form.u)))
+    run = form is not model and not kinks_of(form) and simulated(form, policy.padded(len(form.u)))
     if not run:
         return _judged(job, polished(job.problem, model, policy, job.nlp_runs()))
     form, policy = replace(form, exact=None, kinked=False), run.controls
@@ -104,7 +103,7 @@ def _optimum(job: Job, plans: Plans, policy: Piecewise) -> Solution:
 
 def _judged(job: Job, found: Solution) -> Solution:
     model, curves, own = job.model, curves_of(found), found.certificate
-    policy = Piecewise(curves["controls"].edges, curves["controls"].coefficients[: len(model.u)])
+    policy = curves["controls"].rows(slice(len(model.u)))
     run, certificate = replayed(job, policy, found.objective - job.guide.offset)
     if found.status != Status.OPTIMAL or own is None:
         status = Status.INACCURATE if found.status == Status.INACCURATE else Status.FAILED

@@ -55,7 +55,7 @@ class Job:
         policies = [self.guide.controls]
         if self.start is not None:
             own = curves_of(self.start)["controls"]
-            policies.append(Piecewise(own.edges * plans.tf / own.edges[-1], own.coefficients))
+            policies.append(own.stretched(plans.tf))
         return np.array([rounded(plans, policy) for policy in policies])
 
     def trajectory(self, found: Solution) -> Trajectory:
