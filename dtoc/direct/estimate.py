@@ -64,9 +64,9 @@ class Indicator:
 
 
 def estimate(
-    hamiltonian: Hamiltonian, iterate: Iterate, nominal: Nominal, tol: float
+    hamiltonian: Hamiltonian, iterate: Iterate, nominal: Nominal, tol: float, rough: bool = False
 ) -> dict[str, Indicator]:
-    """The indicators of `iterate`."""
+    """The indicators of `iterate`, which may be a `rough` solution."""
     own, scale = hamiltonian.trajectory, iterate.scale or nominal.objective
     model, mesh, degree = own.model, iterate.mesh, iterate.mesh.degree
     points, weights = gauss(degree + tuning.EXTRA_POINTS)
@@ -106,6 +106,8 @@ def estimate(
     allowed = scale * tol
     gaps = hamiltonian.gaps / (allowed * tuning.CONTROL_SHARE)
     biases = np.minimum(gaps, iterate.bias / (allowed * tuning.CONTROL_SHARE))
+    if rough:  # the barrier leaves the same gap on every element, and cutting them all is no cure
+        biases = np.maximum(biases, gaps.min())
     smooth = min(2 * degree - 1, tuning.SMOOTH_ORDER)
     cornered = min(smooth, tuning.CORNER_ORDER)
     found = {

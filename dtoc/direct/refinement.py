@@ -10,6 +10,7 @@ from dtoc.direct.costates import joined
 from dtoc.direct.curves import Iterate, Nominal
 from dtoc.direct.estimate import Indicator, ample_parts, estimate, needed_parts, refined
 from dtoc.direct.idle import idle_optimum
+from dtoc.direct.layout import damped_controls
 from dtoc.direct.mesh import Mesh
 from dtoc.direct.policy import collocated
 from dtoc.direct.rationing import pointwise, rations
@@ -132,11 +133,11 @@ class Refinement(Settling):
         levels, pressed = {"objective": np.inf}, np.zeros(len(self.model.states))
         history: list[float] = []
         scales: list[float] = []
-        leaps = np.inf
+        leaps, rough = np.inf, False
         while not iterate.failure:
             own = collocated(self.model, iterate, tol)
             hamiltonian = Hamiltonian(own, joined(own, iterate.multipliers))
-            indicators = estimate(hamiltonian, iterate, self.nominal, tol)
+            indicators = estimate(hamiltonian, iterate, self.nominal, tol, rough)
             levels = {name: indicator.level for name, indicator in indicators.items()}
             self.runs.note("errors, in tolerances:", *(f"{k} {v:.2g}" for k, v in levels.items()))
 
@@ -165,8 +166,9 @@ class Refinement(Settling):
             same = mesh.size == iterate.mesh.size and levels["damping"] <= aims.get("damping", 1)
             if same or mesh.points.size > tuning.MAX_POINTS:
                 break
-            passing = history[-1] * tol > tuning.FAR_OFF
-            if (following := self.advance(iterate, mesh, passing)).failure:
+            # This mesh will not be the last, but the arcs of damped controls must be sharp.
+            rough = history[-1] * tol > tuning.FAR_OFF and not damped_controls(self.model).any()
+            if (following := self.advance(iterate, mesh, rough)).failure:
                 break
             iterate = following
         return iterate, levels

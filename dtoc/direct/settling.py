@@ -51,8 +51,8 @@ class Settling:
         self.damping = max(wanted, self.least_damping)
         self.least_damping /= tuning.DAMPING_FADES
 
-    def advance(self, iterate: Iterate, mesh: Mesh, passing: bool = False) -> Iterate:
-        """From `iterate` to the solution on another mesh, which may be only a `passing` one.
+    def advance(self, iterate: Iterate, mesh: Mesh, rough: bool = False) -> Iterate:
+        """From `iterate` to the solution on another mesh, or to a `rough` one.
 
         The weight rises if a run fails, or if its gain comes from the errors of the mesh.
         """
@@ -64,7 +64,6 @@ class Settling:
             self.runs.tally["restarts"] += 1
             self.least_damping = tuning.DAMPING_KEPT * self.damping
             self.damping *= tuning.DAMPING_STEP
-        rough = passing and not damped_controls(self.model).any()  # their arcs must be sharp
         return self.solve(mesh, iterate.guess, tuning.PASSING if rough else {})
 
     def spurious(self, before: Iterate, after: Iterate) -> bool:

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+import dtoc
+from benchmarks.growing import uncertain
 from dtoc.direct import tuning
 from dtoc.direct.estimate import Indicator, ample_parts, needed_parts
 from dtoc.direct.mesh import Mesh
@@ -35,3 +37,12 @@ def test_none_is_spared_where_the_next_step_down_would_cut_every_element():
 def test_a_mesh_that_needs_nothing_is_left_alone():
     indicator = Indicator(0.5 * 0.3 ** np.arange(SIZE), 3, False)
     assert (ample_parts(MESH, {"error": indicator}, {}) == 1).all()
+
+
+@pytest.mark.slow
+def test_the_slack_of_a_rough_solve_is_not_taken_for_an_error_of_the_mesh(monkeypatch):
+    rough = dtoc.solve(uncertain(10))
+    monkeypatch.setattr(tuning, "FAR_OFF", np.inf)
+    exact = dtoc.solve(uncertain(10))
+    assert rough.status == exact.status == "optimal"
+    assert len(rough.mesh) < 1.3 * len(exact.mesh)
