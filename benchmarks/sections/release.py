@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import tempfile
+from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -14,11 +15,12 @@ from benchmarks.bench import PATIENCE, Bench, Run
 from benchmarks.cases import NO_TABLES, PAPERS, PROBLEMS, RIGHT, Case, age_beds
 from benchmarks.findings import Findings, Row, shown, target
 from benchmarks.growing import age_structured, uncertain
-from benchmarks.isolation import Host
+from benchmarks.isolation import Host, Timing
 from benchmarks.scalar import scalar_fields
 from benchmarks.solving import Stated, report, solve, warm_up_in
 
 CAP = 120.0  # seconds for the release
+_LONG = 30.0  # seconds: a shorter run can fall wholly within a slow spell of the machine
 # This has several local optima, so it is held to the best of three independent starts.
 _AT_MOST = {"uncertain_incubation": 65.32}
 
@@ -39,14 +41,14 @@ def measure(bench: Bench) -> Findings:
             for case in _cases(bench):
                 bench.progress(f"{case.name}: now, and at {commit}")
                 new, old = Stated(case.problem.to_dict()), Stated(scalar_fields(case.problem))
-                first = Run(case, ours.time(partial(solve, new, "direct"), PATIENCE))
-                second = Run(case, theirs.time(partial(solve, old, "direct"), cap))
-                solves.append(compared_solves(first, second))
+                first = partial(ours.time, partial(solve, new, "direct"), PATIENCE)
+                second = partial(theirs.time, partial(solve, old, "direct"), cap)
+                solves.append(compared_solves(*in_turns(case, first, second, bench.repeats)))
             for model in ["sir"] if bench.quick else PAPERS:
                 bench.progress(f"report of {model}: now, and at {commit}")
                 case, call = Case(model, dtoc.load(model), math.nan), partial(report, model)
-                first = Run(case, ours.time(call, PATIENCE))
-                reports.append(compared_reports(first, Run(case, theirs.time(call, cap))))
+                first, second = partial(ours.time, call, PATIENCE), partial(theirs.time, call, cap)
+                reports.append(compared_reports(*in_turns(case, first, second, bench.repeats)))
     return Findings(
         tables={
             "release_solves": [row for row, _ in solves],
@@ -54,7 +56,8 @@ def measure(bench: Bench) -> Findings:
         },
         targets=[each for _, each in solves + reports],
         notes=[
-            f"The release is {commit}, and is stopped at {cap:g} s. One run of each.",
+            f"The release is {commit}, and is stopped at {cap:g} s. The best of",
+            f"{bench.repeats} runs in turns, or one of each if either takes over {_LONG:g} s.",
             *[NO_TABLES] * (not bench.data),
         ],
     )
@@ -71,6 +74,21 @@ def _cases(bench: Bench) -> list[Case]:
         ]
     beds = [age_beds(bench.data)] if bench.data and not bench.quick else []
     return beds + [Case(problem.name, problem, math.nan) for problem in problems]
+
+
+def in_turns(
+    case: Case, ours: Callable[[], Timing], theirs: Callable[[], Timing], repeats: int
+) -> tuple[Run, Run]:
+    """The quickest run of each side. A turn that either does not finish is the one that counts."""
+    turns = []
+    for _ in range(repeats):
+        turns.append(turn := (ours(), theirs()))
+        if any(timing.trouble for timing in turn):
+            turns = [turn]
+        if any(timing.trouble or timing.wall > _LONG for timing in turn):
+            break
+    first, second = (min(side, key=lambda timing: timing.wall) for side in zip(*turns, strict=True))
+    return Run(case, first), Run(case, second)
 
 
 def compared_solves(ours: Run, theirs: Run) -> Compared:

@@ -74,6 +74,22 @@ def test_speed_counts_only_with_as_good_an_answer(ours, theirs, measured, result
     assert target["measured"] == measured and target["result"].startswith(result)
 
 
+@pytest.mark.parametrize(
+    ("ours", "theirs", "kept"),
+    [
+        ([3, 1, 2], [8, 9, 7], (1, 7)),
+        ([3, 1, 2], [80, 9, 7], (3, 80)),
+        ([3, 1, 2], [8, 0, 7], (1, 0)),  # a crash is not hidden by the runs that went well
+    ],
+)
+def test_short_runs_are_repeated_and_each_side_keeps_its_best(ours, theirs, kept):
+    def side(times):
+        return (Timing(t, trouble="" if t else "died", wall=t) for t in times).__next__
+
+    runs = release.in_turns(None, side(ours), side(theirs), 3)
+    assert tuple(each.seconds for each in runs) == kept
+
+
 def test_with_no_history_the_section_says_that_it_is_skipped(tmp_path, monkeypatch):
     monkeypatch.setattr(versions, "ROOT", tmp_path)
     findings = release.measure(Bench(1, True, print))
