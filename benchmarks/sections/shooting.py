@@ -17,7 +17,7 @@ from dtoc.numerics.resolution import own_rates
 from dtoc.problem import model_of
 from dtoc.solution.result import trajectory_of
 
-INTERVALS, STEPS = (12, 18, 25, 35, 50, 70, 100, 200), 2  # the rungs, and the steps in an interval
+INTERVALS, STEPS = (6, 8, 12, 18, 25, 35, 50, 70, 100, 200), 2  # the rungs, and steps in each
 HELD_STEPS = (2, 3, 4, 6, 8, 12)  # the rungs where each period of a held control is an interval
 _MAPPED, _EXPANDED = ("MX", "MX, asinh"), ("SX", "SX, asinh")
 _BEDS_CAP = 60.0

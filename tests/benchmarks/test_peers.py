@@ -97,7 +97,8 @@ def test_shooting_climbs_to_the_first_rung_that_is_right(bench, peer):
     if not bench.shooting:
         pytest.skip("casadi is not installed")
     *coarse, last = climb(bench, five_models(quick=True)[0], peer, 60, expand=False)
-    assert last.right and {run.verdict for run in coarse} == {"rough"}
+    assert last.right and not any(run.right for run in coarse)
+    assert coarse[-1].verdict == "rough"
 
 
 def test_only_shooting_takes_a_hold_and_no_peer_a_window():
