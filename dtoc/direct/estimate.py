@@ -105,9 +105,10 @@ def estimate(
 
     allowed = scale * tol
     gaps = hamiltonian.gaps / (allowed * tuning.CONTROL_SHARE)
-    biases = np.minimum(gaps, iterate.bias / (allowed * tuning.CONTROL_SHARE))
+    biases = iterate.bias / (allowed * tuning.CONTROL_SHARE)
     if rough:  # the barrier spreads Ipopt's own error over the elements, and cutting is no cure
-        biases = np.maximum(biases, np.minimum(gaps, tuning.PASSING["tol"] / (tol * mesh.size)))
+        biases = np.maximum(biases, tuning.PASSING["tol"] / (tol * mesh.size))
+    biases = np.minimum(gaps, biases)
     smooth = min(2 * degree - 1, tuning.SMOOTH_ORDER)
     cornered = min(smooth, tuning.CORNER_ORDER)
     found = {
