@@ -84,8 +84,8 @@ def in_turns(
     for _ in range(repeats):
         turns.append(turn := (ours(), theirs()))
         if any(timing.trouble for timing in turn):
-            turns = [turn]
-        if any(timing.trouble or timing.wall > _LONG for timing in turn):
+            return Run(case, turn[0]), Run(case, turn[1])
+        if any(timing.wall > _LONG for timing in turn):
             break
     first, second = (min(side, key=lambda timing: timing.wall) for side in zip(*turns, strict=True))
     return Run(case, first), Run(case, second)
