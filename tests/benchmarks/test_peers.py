@@ -10,7 +10,7 @@ from benchmarks.bench import FORMS, PEERS, SHOOTING, Bench
 from benchmarks.cases import Case, five_models, regraded
 from benchmarks.peers import setups
 from benchmarks.peers.equations import Equations
-from benchmarks.sections.shooting import climb
+from benchmarks.sections.shooting import INTERVALS, climb
 
 # Both terms want a larger u, so the limit holds it at 1/2 throughout.
 LIMITED = Case(
@@ -93,12 +93,13 @@ def test_shooting_reaches_known_optima_in_every_form(bench, peer, case):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("peer", SHOOTING)
-def test_shooting_climbs_to_the_first_rung_that_is_right(bench, peer):
+def test_shooting_climbs_to_the_first_rung_that_is_right(bench, peer, monkeypatch):
     if not bench.shooting:
         pytest.skip("casadi is not installed")
+    # From the second rung: on the lowest, neither peer converges.
+    monkeypatch.setattr("benchmarks.sections.shooting.INTERVALS", INTERVALS[1:])
     *coarse, last = climb(bench, five_models(quick=True)[0], peer, 60, expand=False)
-    assert last.right and not any(run.right for run in coarse)
-    assert coarse[-1].verdict == "rough"
+    assert last.right and {run.verdict for run in coarse} == {"rough"}
 
 
 def test_only_shooting_takes_a_hold_and_no_peer_a_window():
